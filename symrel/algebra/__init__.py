@@ -1,0 +1,1 @@
+"""Exact arithmetic on FLINT polynomials. This layer knows no probability."""

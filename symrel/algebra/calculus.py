@@ -1,0 +1,259 @@
+"""Substitution, derivatives, series and limits in the field.
+
+>>> from symrel.algebra.field import symbol
+>>> from symrel.algebra.functions import exp
+>>> x = symbol("x")
+>>> substitute((1 - exp(-2 * x)) / x, {"x": ZERO})
+2
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from math import factorial
+
+from symrel.algebra.field import (
+    ONE,
+    ZERO,
+    Atom,
+    Generator,
+    Parameter,
+    Poly,
+    Rat,
+    context,
+    merged,
+    symbol,
+    total,
+)
+from symrel.errors import ModelError
+
+_DEEPEST_ORDER = 48  # of a series, in search of its first term
+
+
+def replace(value: Rat, images: Mapping[Generator, Rat]) -> Rat:
+    """Put elements in place of generators, all at once. A zero denominator raises."""
+    if not any(gen in images for gen in value.support):
+        return value
+    value = value.trimmed()
+    if value.generator is not None:
+        return images[value.generator]
+    targets = [images[gen] if gen in images else Rat.of_generator(gen) for gen in value.gens]
+    gens = merged([target.support for target in targets])
+    targets = [target.over(gens) for target in targets]
+    fractional = [i for i, target in enumerate(targets) if not target.den.is_one()]
+    tops = [max(pair) for pair in zip(value.num.degrees(), value.den.degrees())]
+    arguments = [target.num for target in targets] + [targets[i].den for i in fractional]
+
+    def image(poly: Poly) -> Poly:
+        if fractional:  # pad each term with the denominators that it lacks
+            poly = context(len(arguments)).from_dict(
+                {(*p, *[tops[i] - p[i] for i in fractional]): c for p, c in poly.terms()}
+            )
+        return poly.compose(*arguments, ctx=context(len(gens)))
+
+    return Rat.reduced(image(value.num), image(value.den), gens)
+
+
+def substitute(value: Rat, values: Mapping[str, Rat]) -> Rat:
+    """Substitute for parameters, taking the limit at 0/0. A pole raises ZeroDivisionError."""
+    values = {name: image for name, image in values.items() if name in value.names}
+    if not values:
+        return value
+    try:
+        return replace(value, _images(value, values))
+    except ZeroDivisionError:
+        pass
+    # Rename first, so that the substitutions stay simultaneous though made one by one.
+    value = replace(value, _images(value, {name: symbol(f"%{name}") for name in values}))
+    for name, image in values.items():
+        near = replace(value, _images(value, {f"%{name}": image + symbol(f"%{name}")}))
+        value = taylor(near, f"%{name}", 1)[0]
+    return value
+
+
+def _images(value: Rat, values: Mapping[str, Rat]) -> dict[Generator, Rat]:
+    images: dict[Generator, Rat] = {}
+    for gen in value.support:
+        if gen.names.isdisjoint(values):
+            continue
+        if isinstance(gen, Parameter):
+            images[gen] = values[gen.name]
+        elif isinstance(gen, Atom):
+            free = [
+                {name: image for name, image in values.items() if name not in gen.bound(i)}
+                for i in range(len(gen.args))
+            ]
+            images[gen] = gen.rebuild([substitute(*pair) for pair in zip(gen.args, free)])
+    return images
+
+
+def at_zero(value: Rat, name: str = "s") -> Rat:
+    return substitute(value, {name: ZERO}) if name in value.names else value
+
+
+def derivative(value: Rat, name: str) -> Rat:
+    if name not in value.names:
+        return ZERO
+    inner = [
+        (i, gen.derivative(name) if isinstance(gen, Atom) else ONE)
+        for i, gen in enumerate(value.gens)
+        if name in gen.names and gen in value.support
+    ]
+    num, den = value.num, value.den
+    return total(
+        Rat.reduced(num.derivative(i) * den - num * den.derivative(i), den * den, value.gens) * rate
+        for i, rate in inner
+    )
+
+
+def coefficients(polynomial: Rat, gens: Sequence[Generator]) -> dict[tuple[int, ...], Rat]:
+    """The coefficients, by their exponents, of an element whose denominator is free of gens."""
+    whole = polynomial.over(merged([polynomial.gens, tuple(gens)]))
+    places = [whole.gens.index(gen) for gen in gens]
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], int]] = {}
+    for powers, coefficient in whole.num.terms():
+        rest = list(powers)
+        for place in places:
+            rest[place] = 0
+        key = tuple([int(powers[place]) for place in places])
+        groups.setdefault(key, {})[tuple(rest)] = coefficient
+    ring = whole.num.context()
+    return {
+        key: Rat.reduced(ring.from_dict(terms), whole.den, whole.gens)
+        for key, terms in sorted(groups.items())
+    }
+
+
+def coefficient_list(polynomial: Rat, name: str) -> list[Rat]:
+    """The coefficients in one parameter, from the constant term up."""
+    found = coefficients(polynomial, [Parameter(name)])
+    return [found.get((k,), ZERO) for k in range(max(found, default=(-1,))[0] + 1)]
+
+
+def from_coefficients(terms: Sequence[Rat], variable: Rat) -> Rat:
+    return total(term * variable**k for k, term in enumerate(terms) if term)
+
+
+def degree(polynomial: Rat, gen: Generator) -> int:
+    """The degree of the numerator in one generator."""
+    if gen not in polynomial.gens:
+        return 0
+    return max(int(polynomial.num.degrees()[polynomial.gens.index(gen)]), 0)
+
+
+def factors(polynomial: Rat, *, squarefree: bool = False) -> list[tuple[Rat, int]]:
+    """The numerator's factors that are not numbers, with their multiplicities."""
+    _, found = polynomial.num.factor_squarefree() if squarefree else polynomial.num.factor()
+    return [(polynomial.polynomial(factor), int(power)) for factor, power in found]
+
+
+def series_quotient(above: Sequence[Rat], below: Sequence[Rat], count: int) -> list[Rat]:
+    """The first coefficients of a quotient of power series; missing coefficients are zero."""
+    result: list[Rat] = []
+    for k in range(count):
+        known = total(below[j] * result[k - j] for j in range(1, min(k, len(below) - 1) + 1))
+        result.append(((above[k] if k < len(above) else ZERO) - known) / below[0])
+    return result
+
+
+def explicit(value: Rat) -> Rat:
+    """The same element with each atom in its explicit form."""
+    return replace(value, {atom: atom.explicit() for atom in value.atoms})
+
+
+def taylor(value: Rat, name: str, count: int) -> list[Rat]:
+    """The first Taylor coefficients at 0. A pole raises ZeroDivisionError."""
+    if name not in value.names:
+        return [value] + [ZERO] * (count - 1)
+    for above, below, known in _expansions(value, name, count):
+        low = _valuation(below, bool)
+        if low is not None and low + count <= known:
+            if not all(vanishes(term) for term in above[:low]):
+                raise ZeroDivisionError(f"a pole at {name} = 0")
+            return series_quotient(above[low:], below[low:], count)
+    raise ZeroDivisionError(f"no limit at {name} = 0")
+
+
+def leading_series(value: Rat, name: str, count: int) -> tuple[int, list[Rat]]:
+    """(v, c): the value is name^v (c[0] + c[1] name + ...), with c[0] not zero."""
+
+    def counts(term: Rat) -> bool:
+        return not vanishes(term)
+
+    for above, below, known in _expansions(value, name, count + 2):
+        high, low = _valuation(above, counts), _valuation(below, counts)
+        if high is not None and low is not None and max(high, low) + count <= known:
+            return high - low, series_quotient(above[high:], below[low:], count)
+    raise ModelError(f"no term appears in the first {_DEEPEST_ORDER} orders")
+
+
+def _valuation(terms: Sequence[Rat], counts: Callable[[Rat], bool]) -> int | None:
+    return next((k for k, term in enumerate(terms) if counts(term)), None)
+
+
+def _expansions(value: Rat, name: str, order: int) -> Iterator[tuple[list[Rat], list[Rat], float]]:
+    """Ever longer series of the numerator and denominator, and how many terms are right."""
+    moving = [atom for atom in value.atoms if name in atom.names]
+    parts = (value.numerator, value.denominator)
+    if not moving:
+        yield coefficient_list(parts[0], name), coefficient_list(parts[1], name), float("inf")
+        return
+    deepest = _DEEPEST_ORDER + order
+    while order <= deepest:
+        images: dict[Generator, Rat] = {
+            atom: from_coefficients(_atom_taylor(atom, name, order), symbol(name))
+            for atom in moving
+        }
+        above, below = (coefficient_list(replace(part, images), name)[:order] for part in parts)
+        yield above, below, order
+        order += max(1, order // 2)
+
+
+def _atom_taylor(atom: Atom, name: str, count: int) -> list[Rat]:
+    if (known := atom.taylor(name, count)) is not None:
+        return known
+    current = Rat.of_generator(atom)
+    terms = [explicit(atom.rebuild([_free_at_zero(atom, i, name) for i in range(len(atom.args))]))]
+    for k in range(1, count):
+        current = derivative(current, name)
+        terms.append(explicit(replace(current, _images(current, {name: ZERO}))) / factorial(k))
+    return terms
+
+
+def _free_at_zero(atom: Atom, position: int, name: str) -> Rat:
+    arg = atom.args[position]
+    return arg if name in atom.bound(position) else at_zero(arg, name)
+
+
+def vanishes(value: Rat) -> bool:
+    """Whether an element is zero, allowing for exp(a + b) = exp(a) exp(b)."""
+    if not value or not value.atoms:
+        return not value
+    value = explicit(value.numerator).numerator
+    exponents = {atom: atom.args[0] for atom in value.atoms if atom.label == "exp"}
+    if len(exponents) < 2:
+        return not value
+    terms = {atom: _monomials(exponent) for atom, exponent in exponents.items()}
+    units: dict[Rat, Rat] = {}  # by monomial, the gcd of its coefficients
+    for found in terms.values():
+        for monomial, weight in found.items():
+            units[monomial] = Rat.of(weight.number.gcd(units.get(monomial, ZERO).number))
+    bases = {monomial: symbol(f"%exp{i}") for i, monomial in enumerate(units)}
+    images: dict[Generator, Rat] = {}
+    for atom, found in terms.items():
+        images[atom] = ONE
+        for monomial, weight in found.items():
+            power = (weight / units[monomial]).integer
+            if power is None or abs(power) > 1000:
+                return False
+            images[atom] *= bases[monomial] ** power
+    return not replace(value, images)
+
+
+def _monomials(value: Rat) -> dict[Rat, Rat]:
+    content, primitive = value.den.primitive()
+    ring = value.num.context()
+    return {
+        Rat.reduced(ring.term(1, powers), primitive, value.gens): Rat.of(c) / content
+        for powers, c in value.num.terms()
+    }

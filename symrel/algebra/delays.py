@@ -1,0 +1,95 @@
+"""Transforms that hold delays exp(-s d): their series in the delays, and their limit in s."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
+
+from symrel.algebra.calculus import coefficient_list, coefficients, degree, replace
+from symrel.algebra.field import ZERO, Atom, Generator, Rat, S, total
+from symrel.algebra.functions import INFINITY, delay_of
+from symrel.algebra.integrals import Transform
+from symrel.algebra.residues import LAPLACE
+from symrel.errors import LimitError, ModelError
+
+Powers: TypeAlias = tuple[int, ...]  # how often each delay is taken
+
+MOST_PIECES = 5000
+
+
+def delays(value: Rat) -> dict[Atom, Rat]:
+    return {atom: length for atom in value.atoms if (length := delay_of(atom)) is not None}
+
+
+def lag(powers: Powers, lengths: Sequence[Rat]) -> Rat:
+    return total(length * count for length, count in zip(lengths, powers) if count)
+
+
+def reachable_powers(
+    starts: Sequence[Powers], steps: Sequence[Powers], wanted: Callable[[Powers], bool]
+) -> list[Powers]:
+    """The wanted sums of one start and any steps, each after those that it is a step from."""
+    found = {powers for powers in starts if wanted(powers)}
+    queue = list(found)
+    for powers in queue:
+        for step in steps:
+            further = tuple([a + b for a, b in zip(powers, step)])
+            if further not in found and wanted(further):
+                found.add(further)
+                queue.append(further)
+        if len(found) > MOST_PIECES:
+            raise LimitError(f"the function has more than {MOST_PIECES} pieces up to that time")
+    return sorted(found)
+
+
+def pieces(value: Rat, wanted: Callable[[Powers], bool]) -> Iterator[tuple[Powers, Rat]]:
+    """The coefficients of the series in the delays, each with its powers."""
+    found = delays(value)
+    above, below = (
+        coefficients(part, list(found)) for part in (value.numerator, value.denominator)
+    )
+    first = below.pop((0,) * len(found), None)
+    if first is None:
+        raise ModelError("this is not the transform of a function that is 0 before t = 0")
+    series: dict[Powers, Rat] = {}
+    for powers in reachable_powers(list(above), list(below), wanted):
+        earlier = total(
+            weight * series.get(tuple(a - b for a, b in zip(powers, step)), ZERO)
+            for step, weight in below.items()
+        )
+        series[powers] = (above.get(powers, ZERO) - earlier) / first
+        if series[powers]:
+            yield powers, series[powers]
+
+
+def delayed_parts(value: Rat, wanted: Callable[[Rat], bool]) -> list[tuple[Rat, Rat]]:
+    """Pairs (d, F) for each wanted d: the value is the sum of exp(-s d) F(s)."""
+    lengths = list(delays(value).values())
+    series = pieces(value, lambda powers: wanted(lag(powers, lengths)))
+    return [(lag(powers, lengths), part) for powers, part in series]
+
+
+def limit_at_infinity(value: Rat) -> Rat:
+    """The limit as s grows while the delays keep their values. It may be INFINITY."""
+    fading = [a for a in value.atoms if "s" in a.names and delay_of(a) is None]
+    without = replace(value, dict.fromkeys(fading, ZERO))
+    if fading and _excess(value) >= 0 and _excess(value - without) > 0:
+        images: dict[Generator, Rat] = {atom: _first_order(atom) / S for atom in fading}
+        without = replace(value, images)
+    if _excess(without) != 0:
+        return ZERO if _excess(without) < 0 else INFINITY
+    above, below = (coefficient_list(p, "s")[-1] for p in (without.numerator, without.denominator))
+    return above / below
+
+
+def _excess(value: Rat) -> int:
+    return degree(value, LAPLACE) - degree(value.denominator, LAPLACE) if value else -1
+
+
+def _first_order(atom: Atom) -> Rat:
+    """The limit of s times an atom that vanishes at infinity."""
+    if isinstance(atom, Transform):
+        return ZERO if atom.args[1] else atom.args[-1]
+    if atom.label == "pow" and (sign := (atom.args[1] - 1).sign()) is not None:
+        return ZERO if sign > 0 else INFINITY
+    raise ModelError("the value at this instant depends on a density at 0 that is not known")

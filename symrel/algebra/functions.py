@@ -1,0 +1,223 @@
+"""Named functions as atoms, with the simplifications that keep a result canonical.
+
+>>> from symrel.algebra.field import symbol
+>>> power(symbol("x") ** 2, Rat.of(1) / 2), exp(ZERO), gamma(Rat.of(4))
+(x, 1, 6)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import factorial
+
+from symrel.algebra.calculus import at_zero, derivative, leading_series, taylor
+from symrel.algebra.field import ONE, ZERO, Atom, Rat, S, symbol, total
+from symrel.errors import LimitError, ModelError
+
+HALF = ONE / 2
+_LARGEST_POWER = 10_000  # beyond it a whole power stays an atom
+
+
+class Function(Atom):
+    def __init__(self, label: str, args: Sequence[Rat]) -> None:
+        super().__init__(label, args)
+        self.positive = label in ("exp", "pow", "pi", "gamma", "erfc", "tail", "oo")
+
+    def rebuild(self, args: Sequence[Rat]) -> Rat:
+        build = _BUILDERS.get(self.label)
+        return build(*args) if build else _atom(self.label, *args)
+
+    def derivative(self, name: str) -> Rat:
+        rates = [derivative(arg, name) for arg in self.args]
+        if self.label == "cases":
+            return cases(
+                *[rate if _is_value(i, self) else self.args[i] for i, rate in enumerate(rates)]
+            )
+        if self.label == "max":
+            return cases(*self.args, rates[1], rates[0])
+        return total(self._partial(i) * rate for i, rate in enumerate(rates) if rate)
+
+    def _partial(self, position: int) -> Rat:
+        itself, x = Rat.of_generator(self), self.args[-1]
+        match self.label, position:
+            case "exp", _:
+                return itself
+            case "log", _:
+                return 1 / x
+            case "pow", 0:
+                return x * itself / self.args[0]
+            case "pow", 1:
+                return itself * log(self.args[0])
+            case "gamma", _:
+                return itself * _atom("polygamma", ZERO, x)
+            case "polygamma", 1:
+                return _atom("polygamma", self.args[0] + 1, x)
+            case "erfc", _:
+                return -2 * exp(-(x**2)) / power(PI, HALF)
+            case "tail", 1:
+                return -power(x, self.args[0] - 1) * exp(-x) / gamma(self.args[0])
+            case "floor", _:
+                return ZERO
+        raise ModelError(
+            "the derivative of an incomplete gamma function by its shape has no closed form"
+        )
+
+    def taylor(self, name: str, count: int) -> list[Rat] | None:
+        if self.label != "exp":
+            return None
+        try:
+            inner = taylor(self.args[0], name, count)
+        except ZeroDivisionError:
+            if leading_series(self.args[0], name, 1)[1][0].sign() == -1:
+                return [ZERO] * count  # exp(-1/x) is smaller than every power
+            raise
+        terms = [exp(inner[0])]
+        for k in range(1, count):
+            terms.append(total(inner[j] * terms[k - j] * j for j in range(1, k + 1)) / k)
+        return terms
+
+
+def _is_value(position: int, atom: Atom) -> bool:
+    return position % 3 == 2 or position == len(atom.args) - 1
+
+
+def _atom(label: str, *args: Rat) -> Rat:
+    return Rat.of_generator(Function(label, args))
+
+
+def _sole_atom(value: Rat, label: str) -> Atom | None:
+    gen = value.generator
+    return gen if isinstance(gen, Atom) and gen.label == label else None
+
+
+def exp(x: Rat) -> Rat:
+    if not x:
+        return ONE
+    if inner := _sole_atom(x, "log"):
+        return inner.args[0]
+    if "s" in x.names and "s" not in (slope := derivative(x, "s")).names and x != slope * S:
+        return exp(slope * S) * exp(at_zero(x))  # a delay is an atom of its own
+    return _atom("exp", x)
+
+
+def log(x: Rat) -> Rat:
+    if not x:
+        raise ZeroDivisionError("the logarithm of 0")
+    if x.sign() == -1:
+        raise ModelError(f"the logarithm of {x} is not real")
+    if inner := _sole_atom(x, "exp"):
+        return inner.args[0]
+    return ZERO if x == 1 else _atom("log", x)
+
+
+def power(base: Rat, exponent: Rat) -> Rat:
+    whole = exponent.integer
+    if whole is not None and abs(whole) <= _LARGEST_POWER:
+        if (
+            base.size > 2
+            and abs(whole) > 2
+            and base.size ** min(abs(whole), len(base.support)) > 1e9
+        ):
+            raise LimitError(f"the power {whole} of a sum of {base.size - 1} terms is too large")
+        return base**whole
+    if base == 1:
+        return ONE
+    if not base:
+        if exponent.sign() == 1:
+            return ZERO
+        raise ZeroDivisionError("a power of 0")
+    if base.sign() == -1 and whole is None:
+        raise ModelError(f"the power {exponent} of {base} is not real")
+    if exponent.is_number and exponent.number.q == 2 and (root := _square_root(base)) is not None:
+        return power(root, exponent * 2)
+    return _atom("pow", base, exponent)
+
+
+def _square_root(value: Rat) -> Rat | None:
+    roots = []
+    for poly in (value.num, value.den):
+        content, found = poly.factor_squarefree()
+        if content < 0 or not content.is_square() or any(count % 2 for _, count in found):
+            return None
+        roots.append(poly.sqrt())
+    root = Rat.reduced(roots[0], roots[1], value.gens)
+    return None if (sign := root.sign()) is None else root * sign
+
+
+def gamma(x: Rat) -> Rat:
+    if (whole := x.integer) is not None and 0 < whole < 200:
+        return Rat.of(factorial(whole - 1))
+    return _atom("gamma", x)
+
+
+def gamma_tail(shape: Rat, x: Rat) -> Rat:
+    """The regularised upper incomplete gamma function."""
+    if (whole := shape.integer) is not None and 0 < whole < 200:
+        return exp(-x) * total(x**k / factorial(k) for k in range(whole))
+    return _atom("tail", shape, x) if x else ONE
+
+
+def erfc(x: Rat) -> Rat:
+    return _atom("erfc", x) if x else ONE
+
+
+def floor(x: Rat) -> Rat:
+    return Rat.of(x.number.floor()) if x.is_number else _atom("floor", x)
+
+
+def maximum(a: Rat, b: Rat) -> Rat:
+    sign = (a - b).sign()
+    if sign is None:
+        return _atom("max", *sorted((a, b), key=lambda arg: arg.key))
+    return a if sign >= 0 else b
+
+
+def minimum(a: Rat, b: Rat) -> Rat:
+    return -maximum(-a, -b)
+
+
+def cases(*args: Rat) -> Rat:
+    """Triples (a, b, value), then a default: the value of the first triple with a < b.
+
+    Without a default the result is undefined where no triple applies.
+    """
+    kept: list[Rat] = []
+    default = list(args[len(args) - len(args) % 3 :])
+    for i in range(0, len(args) - 2, 3):
+        sign = (args[i + 1] - args[i]).sign()
+        # Where b - a can only be 0 or more, it may yet be 0: only numbers decide for good.
+        if sign == 1 and (args[i + 1] - args[i]).is_number:
+            default = [args[i + 2]]
+            break
+        if sign is None or sign == 1:
+            kept += args[i : i + 3]
+    while kept and default and kept[-1] == default[0]:
+        del kept[-3:]
+    if not kept and not default:
+        raise ModelError("the point lies outside every piece of the formula")
+    return _atom("cases", *kept, *default) if kept else default[0]
+
+
+def delay_of(atom: Atom) -> Rat | None:
+    """The d of an atom exp(-s d), if it is one."""
+    if atom.label != "exp" or "s" not in atom.names:
+        return None
+    length = -atom.args[0] / S
+    return None if "s" in length.names else length
+
+
+_BUILDERS: dict[str, Callable[..., Rat]] = {
+    "exp": exp,
+    "log": log,
+    "pow": power,
+    "gamma": gamma,
+    "tail": gamma_tail,
+    "erfc": erfc,
+    "floor": floor,
+    "max": maximum,
+    "cases": cases,
+}
+
+PI = _atom("pi")
+INFINITY = _atom("oo")
+U, K = symbol("%u"), symbol("%k")  # dummy variables: of integration, and the order of a moment

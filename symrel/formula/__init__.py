@@ -1,0 +1,1 @@
+"""What a measure returns: Formula, Duration, and the Derivation behind them."""

@@ -1,0 +1,99 @@
+"""The steps that led to a result, recorded by the code that computed them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from symrel.algebra.field import Rat
+from symrel.algebra.matrices import Matrix
+
+Value: TypeAlias = Rat | Matrix
+
+_MOST_TERMS = 400  # that a step's equation spells out
+
+
+@dataclass(frozen=True)
+class Step:
+    """A sentence, with inline mathematics between dollar signs, and an equation in LaTeX."""
+
+    sentence: str
+    _statement: str
+    _source: Value | Callable[[], Value] | None = field(default=None, repr=False)
+    _symbols: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def _value(self) -> Value | None:
+        """What the statement comes to in this model. Asides are worked out when they are read."""
+        return self._source() if callable(self._source) else self._source
+
+    @property
+    def equation(self) -> str:
+        import sympy
+
+        from symrel.printing.expressions import to_sympy
+        from symrel.printing.latex import latex
+
+        if (value := self._value) is None:
+            return self._statement
+        rows = [[value]] if isinstance(value, Rat) else value
+        if (terms := sum(term_count(entry) for row in rows for entry in row)) > _MOST_TERMS:
+            return rf"{self._statement} \quad \text{{({terms} terms)}}"
+        written = [[to_sympy(entry, self._symbols) for entry in row] for row in rows]
+        expr = written[0][0] if isinstance(value, Rat) else sympy.ImmutableMatrix(written)
+        return f"{self._statement} = {latex(expr)}"
+
+
+def term_count(value: Rat) -> int:
+    """How many terms it takes to write an element, those within its atoms included."""
+    own = len(value.num) + (0 if value.den.is_one() else len(value.den))
+    return own + sum(term_count(arg) for atom in value.atoms for arg in atom.args)
+
+
+class Derivation(Sequence[Step]):
+    """A sequence of steps, each with a ``sentence`` and an ``equation``.
+
+    >>> import symrel as sr
+    >>> unit = sr.Markov({("up", "down"): "lambda", ("down", "up"): "mu"}, down=["down"])
+    >>> print(unit.mttf().derivation[-1].equation)
+    \\mathrm{MTTF} = ... = \\frac{1}{\\lambda}
+    """
+
+    def __init__(self, steps: Iterable[Step] = ()) -> None:
+        self._steps = list(steps)
+
+    def _add(
+        self, sentence: str, statement: str, value: Value | Callable[[], Value] | None = None
+    ) -> None:
+        self._steps.append(Step(sentence, statement, value))
+
+    def _written_in(self, symbols: Mapping[str, Any]) -> Derivation:
+        return Derivation(replace(step, _symbols=symbols) for step in self) if symbols else self
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._steps[index]
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self._steps)
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def latex(self) -> str:
+        """The steps as LaTeX text with displayed equations.
+
+        >>> import symrel as sr
+        >>> print(sr.Exponential("mu").mean().derivation.latex())
+        The mean follows from ...
+        """
+        return "\n".join(f"{step.sentence}\n\\[ {step.equation} \\]" for step in self)
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{i}. {step.sentence}\n   {step.equation}" for i, step in enumerate(self, 1)
+        )
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(f"{step.sentence}\n\n$${step.equation}$$" for step in self)

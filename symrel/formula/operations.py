@@ -1,0 +1,156 @@
+"""The algebra behind Formula's methods, entry by entry, with errors in the user's terms."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from functools import cmp_to_key, reduce
+
+from symrel.algebra import matrices
+from symrel.algebra.calculus import at_zero, leading_series, replace, substitute
+from symrel.algebra.delays import delayed_parts, delays
+from symrel.algebra.field import ZERO, Generator, Rat, S, T, symbol, total
+from symrel.algebra.functions import INFINITY as INFINITY
+from symrel.algebra.functions import cases, power
+from symrel.algebra.inverse import Inverse, inverse, laplace
+from symrel.errors import ModelError
+from symrel.formula.derivation import Value
+from symrel.formula.scope import Scope, listed
+
+_OPERATORS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": power,
+}
+
+
+def finite(value: Rat) -> Rat:
+    if value == INFINITY:
+        raise ModelError("the formula is infinite")
+    return value
+
+
+def combined(sign: str, a: Value, b: Value) -> Value:
+    """As in SymPy, * between matrices is the matrix product."""
+    if isinstance(a, Rat) and isinstance(b, Rat):
+        return _scalar(sign, a, b)
+    if isinstance(b, Rat) and not isinstance(a, Rat) and sign in "*/":
+        return matrices.mapped(a, lambda entry: _scalar(sign, entry, b))
+    if isinstance(a, Rat) and not isinstance(b, Rat) and sign == "*":
+        return matrices.mapped(b, lambda entry: _scalar(sign, a, entry))
+    if not isinstance(a, Rat) and not isinstance(b, Rat):
+        if sign == "*" and all(len(row) == len(b) for row in a):
+            return matrices.product(a, b)
+        if sign in "+-" and list(map(len, a)) == list(map(len, b)):
+            return matrices.added(a, b, 1 if sign == "+" else -1)
+    shapes = (
+        "a number" if isinstance(x, Rat) else f"a {len(x)} by {len(x[0]) if x else 0} matrix"
+        for x in (a, b)
+    )
+    raise ModelError(f"cannot compute {f' {sign} '.join(shapes)}")
+
+
+def _scalar(sign: str, a: Rat, b: Rat) -> Rat:
+    if INFINITY not in (a, b):
+        try:
+            return _OPERATORS[sign](a, b)
+        except ZeroDivisionError:
+            raise ModelError("division by a formula that is zero") from None
+    if sign == "/" and a != INFINITY:
+        return ZERO
+    other = b if a == INFINITY else a
+    if sign == "+" or (sign == "-" and b != INFINITY):
+        return INFINITY
+    if other.sign() == 1 and (sign == "*" or (sign != "-" and b != INFINITY)):
+        return INFINITY
+    raise ModelError(f"the result of {sign} with an infinite formula is not defined here")
+
+
+def transformed(value: Rat) -> Rat:
+    if "s" in value.names:
+        raise ModelError("the formula is in s already; laplace takes one in t")
+    return laplace(finite(value))
+
+
+def without_time(scope: Scope) -> Scope:
+    kept = {key: c for key, c in scope.conditions.items() if "t" not in c.value.names}
+    return Scope(scope.names - {"t"}, scope.symbols, kept)
+
+
+def final_value(value: Rat) -> Rat:
+    """The limit in t, by the final value theorem."""
+    if "t" not in value.names:
+        return value
+    refusal = ModelError("the long run cannot be read off this formula; ask the model with t=oo")
+    limits: dict[Generator, Rat] = {}
+    try:
+        for atom in value.atoms:
+            if "t" in atom.names and atom.label == "cases" and len(atom.args) % 3:
+                limits[atom] = final_value(atom.args[-1])
+            elif (
+                "t" in atom.names
+                and not isinstance(atom, Inverse)
+                and not (atom.label == "exp" and (atom.args[0] / T).sign() == -1)
+            ):
+                raise refusal
+        value = replace(value, limits)
+        # An average over [0, t] has the limit of the slope of its integral.
+        whole = value * T if "t" in value.denominator.names else value
+        return at_zero(laplace(whole) * S ** (1 if whole is value else 2))
+    except (ModelError, ZeroDivisionError):
+        raise refusal from None
+
+
+def leading(value: Rat, names: Sequence[str], orders: int) -> Rat:
+    if value == INFINITY or value.names.isdisjoint(names):
+        return value
+    small = symbol("%small")
+    try:
+        scaled = substitute(value, {name: small * symbol(name) for name in names})
+        return total(leading_series(scaled, str(small), orders)[1])
+    except ZeroDivisionError:
+        raise ModelError(f"the formula has no power series in {listed(names)} at 0") from None
+
+
+def _compare(a: Rat, b: Rat) -> int:
+    if (sign := (a - b).sign()) is None:
+        raise ModelError(
+            f"the order of the delays {a} and {b} is unknown; give them values with subs"
+        )
+    return sign
+
+
+def _time_functions(value: Rat) -> list[Inverse]:
+    return [atom for atom in value.atoms if isinstance(atom, Inverse) and atom.args[1] == T]
+
+
+def shortest_delay(entries: Sequence[Rat]) -> Rat:
+    atoms = [atom for entry in entries for atom in _time_functions(entry)]
+    lengths = [length for atom in atoms for length in delays(atom.args[0]).values()]
+    if not lengths:
+        raise ModelError(
+            "piecewise needs a formula in t that holds a fixed delay; this one has none"
+        )
+    return reduce(lambda a, b: a if _compare(a, b) <= 0 else b, lengths)
+
+
+def piecewise(value: Rat, length: Rat, count: int) -> Rat:
+    end = length * count
+    series = {
+        atom: delayed_parts(atom.args[0], lambda lag: _compare(lag, end) < 0)
+        for atom in _time_functions(value)
+    }
+    lags = {lag for parts in series.values() for lag, _ in parts} | {
+        length * k for k in range(count)
+    }
+    starts = sorted(lags, key=cmp_to_key(_compare))
+    args = []
+    for start, stop in zip(starts, [*starts[1:], end]):
+        begun: dict[Generator, Rat] = {
+            atom: total(inverse(part, T - lag) for lag, part in parts if _compare(lag, start) <= 0)
+            for atom, parts in series.items()
+        }
+        args += [T, stop, replace(value, begun)]
+    return cases(*args)

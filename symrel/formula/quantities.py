@@ -1,0 +1,94 @@
+"""Numbers, strings and SymPy expressions as field elements."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import sys
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache, reduce
+from operator import mul
+from typing import Any, TypeAlias
+
+from symrel.algebra import functions
+from symrel.algebra.field import Rat, symbol, total
+from symrel.algebra.parser import canonical_name, parse
+from symrel.errors import ModelError
+
+Quantity: TypeAlias = Any  # an int, Fraction, float, string, SymPy expression or Formula
+
+_parse = lru_cache(maxsize=4096)(parse)
+
+
+def is_infinite(quantity: Quantity) -> bool:
+    if isinstance(quantity, str):
+        return quantity.strip().lower() in ("oo", "inf", "infinity", "∞")
+    sympy = sys.modules.get("sympy")
+    return (sympy is not None and quantity is sympy.oo) or (
+        isinstance(quantity, numbers.Real) and quantity == math.inf
+    )
+
+
+def to_field(quantity: Quantity, symbols: dict[str, Any]) -> Rat:
+    """The user's own SymPy symbols are noted in ``symbols``."""
+    if isinstance(quantity, Rat):
+        return quantity
+    if isinstance(quantity, str):
+        if is_infinite(quantity) or quantity.strip().lower() == "nan":
+            raise ModelError(f"{quantity} is not a finite number")
+        return _parse(quantity)
+    sympy = sys.modules.get("sympy")
+    if sympy is not None and isinstance(quantity, sympy.Expr):
+        return _from_sympy(quantity, sympy, symbols)
+    if isinstance(quantity, numbers.Rational) and not isinstance(quantity, bool):
+        return Rat.of(Fraction(int(quantity.numerator), int(quantity.denominator)))
+    if isinstance(quantity, numbers.Real | Decimal) and not isinstance(quantity, bool):
+        if not math.isfinite(quantity):
+            raise ModelError(f"{quantity} is not a finite number")
+        return Rat.of(Fraction(str(quantity)))
+    if hasattr(quantity, "_as_quantity"):
+        return quantity._as_quantity(symbols)
+    raise ModelError(f"expected a number, a string or a SymPy expression, not {quantity!r:.60}")
+
+
+def _from_sympy(expr: Any, sympy: Any, symbols: dict[str, Any]) -> Rat:
+    if expr.is_Symbol:
+        name = canonical_name(expr.name)
+        symbols.setdefault(name, expr)
+        return symbol(name)
+    if expr.is_Rational:
+        return Rat.of(Fraction(expr.p, expr.q))
+    if expr.is_Float:
+        return Rat.of(Fraction(repr(float(expr)) if expr._prec == 53 else str(expr)))
+    if expr in (sympy.E, sympy.pi):
+        return functions.PI if expr == sympy.pi else functions.exp(Rat.of(1))
+    builders: dict[Any, Any] = {
+        sympy.Add: lambda *terms: total(terms),
+        sympy.Mul: lambda *factors: reduce(mul, factors),
+        sympy.Pow: functions.power,
+        sympy.exp: functions.exp,
+        sympy.log: functions.log,
+        sympy.gamma: functions.gamma,
+        sympy.erfc: functions.erfc,
+        sympy.floor: functions.floor,
+        sympy.Max: lambda *args: reduce(functions.maximum, args),
+        sympy.Min: lambda *args: reduce(functions.minimum, args),
+    }
+    if expr.func not in builders:
+        if expr.is_number and not (expr.is_real and expr.is_finite):
+            raise ModelError(f"{expr} is not a finite real number")
+        raise ModelError(f"cannot use {expr}: a quantity is made of + - * /, powers, exp and log")
+    try:
+        return builders[expr.func](*(_from_sympy(arg, sympy, symbols) for arg in expr.args))
+    except ZeroDivisionError:
+        raise ModelError(f"{expr} divides by zero") from None
+
+
+def name_of(key: Any) -> str:
+    """The parameter that a string or a SymPy symbol names."""
+    if isinstance(key, str):
+        return canonical_name(key.strip())
+    if getattr(key, "is_Symbol", False):
+        return canonical_name(key.name)
+    raise ModelError(f"expected the name of a parameter, not {key!r:.60}")

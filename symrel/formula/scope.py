@@ -1,0 +1,169 @@
+"""What a formula knows of its model: the names, the user's symbols, and what must hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+from symrel.algebra.calculus import substitute
+from symrel.algebra.field import Rat
+from symrel.errors import ModelError, SymrelError, suggestion
+from symrel.formula.quantities import Quantity, name_of, to_field
+from symrel.numeric.evaluate import Evaluator
+
+VARIABLES = frozenset(["t", "s"])
+
+
+class Kind(Enum):
+    RATE = "a rate or probability: at 0 the model changes its shape"
+    TIME = "may be 0"
+    POSITIVE = "may not be 0"
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A value that must not be negative. ``place`` names it in messages."""
+
+    value: Rat
+    place: str
+    kind: Kind
+
+    def violation(self, shown: object) -> ModelError:
+        demand = "must be positive" if self.kind is Kind.POSITIVE else "cannot be negative"
+        return ModelError(f"{self.place} is {shown}, but {demand}")
+
+    def check(self) -> None:
+        sign = self.value.sign()
+        if sign is None and not self.value.names:
+            number = Evaluator(self.value).ball({}, 10)
+            sign = (number > 0) - (number < 0)
+        if sign == -1 or (sign == 0 and self.kind is Kind.POSITIVE):
+            raise self.violation(shown(self.value))
+
+
+def shown(value: Rat) -> str:
+    """A value for a message."""
+    if value.is_number and value.integer is None and abs(value.number) < 1e300:
+        return f"{float(value.number):.12g}"
+    return f"{value!r:.80}"
+
+
+@dataclass
+class Scope:
+    """Filled while a model is declared, and not changed afterwards."""
+
+    names: set[str] = field(default_factory=set)
+    symbols: dict[str, Any] = field(default_factory=dict)
+    conditions: dict[tuple[Rat, Kind], Condition] = field(default_factory=dict)
+
+    def read(
+        self, quantity: Quantity, place: str, kind: Kind | None = None, allow: str = ""
+    ) -> Rat:
+        """``allow`` lists those of the reserved names t and s that may occur."""
+        try:
+            value = to_field(quantity, self.symbols)
+            if "t" in value.names and "t" not in allow:
+                raise ModelError("it depends on time (t is reserved), but must be constant")
+            if "s" in value.names and "s" not in allow:
+                raise ModelError("s is reserved for the Laplace variable; choose another name")
+        except SymrelError as error:
+            raise type(error)(f"{place}: {error}") from None
+        self.names |= value.names
+        if kind is not None:
+            self.require(value, place, kind)
+        return value
+
+    def require(self, value: Rat, place: str, kind: Kind) -> None:
+        if value.is_number and value.number > 0:
+            return
+        condition = Condition(value, place, kind)
+        if (value, kind) not in self.conditions:
+            condition.check()
+            if value.names:
+                self.conditions[value, kind] = condition
+
+    def absorb(self, other: Scope) -> None:
+        self.names |= other.names
+        self.symbols = other.symbols | self.symbols
+        self.conditions = other.conditions | self.conditions
+
+    def joined(self, *others: Scope) -> Scope:
+        result = Scope()
+        for scope in (self, *others):
+            result.absorb(scope)
+        return result
+
+    def known(self, key: Any) -> str:
+        name = name_of(key)
+        if name not in self.names and name.endswith("_") and name[:-1] in self.names:
+            return name[:-1]
+        if name not in self.names and name not in VARIABLES:
+            raise ModelError(f"unknown parameter {name!r}{suggestion(name, sorted(self.names))}")
+        return name
+
+    def named(
+        self, values: Mapping[Any, Any] | None, keywords: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Values given as a mapping and as keywords, by their parameters' names."""
+        if values is not None and not isinstance(values, Mapping):
+            raise ModelError(
+                "give values by name, as in f(t=1, lambda_=0.5) or f({'t': 1}); "
+                "lambdify(...) makes a positional function"
+            )
+        result: dict[str, Any] = {}
+        for key, value in (*(values or {}).items(), *keywords.items()):
+            if (name := self.known(key)) in result:
+                raise ModelError(f"{name} is given twice")
+            result[name] = value
+        return result
+
+    def substituted(self, values: Mapping[str, Rat]) -> tuple[Scope, bool]:
+        """The scope after a substitution, and whether that zeroes a rate."""
+        names = self.names.difference(values).union(*(value.names for value in values.values()))
+        result, zeroed = Scope(names, dict(self.symbols)), False
+        for condition in self.conditions.values():
+            try:
+                value = substitute(condition.value, values)
+            except ZeroDivisionError:
+                raise ModelError(f"{condition.place} divides by zero at these values") from None
+            result.require(value, condition.place, condition.kind)
+            zeroed |= condition.kind is Kind.RATE and not value
+        return result, zeroed
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a result was made, so that it can be made again from a model with values fixed.
+
+    Models, formulas and durations among the operands do not get the values of ``kept`` names.
+    """
+
+    function: Callable[..., Any]
+    operands: tuple[Any, ...]
+    kept: frozenset[str] = frozenset()
+
+    def redo(self, values: Mapping[str, Rat]) -> Any:
+        passed = {
+            name: value for name, value in values.items() if name not in self.kept | VARIABLES
+        }
+        return self.function(*(fixed(operand, values, passed) for operand in self.operands))
+
+
+def fixed(thing: Any, values: Mapping[str, Rat], passed: Mapping[str, Rat] | None = None) -> Any:
+    """Elements, models, formulas, durations, or containers of them, after a substitution."""
+    passed = values if passed is None else passed
+    if isinstance(thing, Rat):
+        return substitute(thing, values)
+    if hasattr(thing, "_fixed"):
+        return thing._fixed(passed)
+    if isinstance(thing, dict):
+        return {key: fixed(item, values, passed) for key, item in thing.items()}
+    if type(thing) in (list, tuple):
+        return type(thing)(fixed(item, values, passed) for item in thing)
+    return thing
+
+
+def listed(names: Iterable[str]) -> str:
+    return ", ".join(sorted(names))

@@ -1,0 +1,1 @@
+"""What a user declares, its validation, and thin methods over the theory."""

@@ -1,0 +1,149 @@
+"""Whether one Markov model is at least as available as another (Cui et al., Theorem 2.4)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from symrel.errors import ModelError
+from symrel.models.declaring import State, States, listed
+from symrel.models.model import Model
+from symrel.theory.chain import Chain
+from symrel.theory.ordering import deficient_upper_set
+
+Rows = Sequence[dict[int, Any]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """True if the theorem's conditions hold. Else ``condition`` names the first that fails:
+    "sets", "start", "order", "dominance" or "monotone". ``reason`` says how."""
+
+    holds: bool
+    condition: str | None
+    reason: str
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+def compare(a: Model, b: Model, order: Iterable[Any]) -> Comparison:
+    """Check the sufficient conditions for ``a`` to be at least as available as ``b`` at all times.
+
+    ``order`` lists pairs (better, worse) that generate a partial order, or states from best to worst.
+
+    >>> mild, harsh = (sr.Markov([[0, rate], [5, 0]], down=[1]) for rate in (1, 2))
+    >>> bool(compare(mild, harsh, [(0, 1)])), compare(harsh, mild, [0, 1]).condition
+    (True, 'dominance')
+    """
+    for model in (a, b):
+        if not isinstance(model, Model) or type(model._system) is not Chain:
+            raise ModelError("compare takes two Markov models, with no threshold or maintenance")
+        if model.parameters:
+            raise ModelError(
+                f"compare takes numeric models; fix {', '.join(model.parameters)} with subs(...)"
+            )
+    states = a._states
+    covers, above = _read_order(order, states)
+    for name in ("up", "changeable", "down"):
+        if set(getattr(a, name)) != set(getattr(b, name)):
+            return Comparison(
+                False, "sets", f"the models do not have the same sets: their {name} states differ"
+            )
+    if states.labelled(a._system.process.start) != b._states.labelled(b._system.process.start):
+        return Comparison(
+            False, "start", "the models do not have the same start (initial distribution)"
+        )
+    rank = {i: r for r, name in enumerate("UCD") for i in a._system.sets[name]}
+    for low, high in covers:
+        if rank[low] > rank[high]:
+            first, second = states.named([low, high])
+            return Comparison(
+                False,
+                "order",
+                f"the order must put U before C before D, but {first!r} comes before {second!r}",
+            )
+    rows = [_rows(model, states) for model in (a, b)]
+    for i, (mild, harsh) in enumerate(zip(*rows)):
+        if upper := deficient_upper_set(_difference(harsh, mild), above):
+            where = f"from {states.labels[i]!r} the first has the higher net rate into the upper set {_shown(upper, states)}"
+            return Comparison(
+                False,
+                "dominance",
+                f"the second generator does not dominate the first (Q <=st Q'): {where}",
+            )
+    flaws = [_not_monotone(generator, covers, above, states) for generator in rows]
+    if all(flaws):
+        return Comparison(
+            False, "monotone", f"neither model is stochastically monotone: in the first, {flaws[0]}"
+        )
+    return Comparison(
+        True, None, "the conditions hold: the first model is at least as available at every time"
+    )
+
+
+def _read_order(
+    order: Iterable[Any], states: States
+) -> tuple[list[tuple[int, int]], list[set[int]]]:
+    items = listed(order, "order")
+    if all(item in states for item in items):
+        items = list(zip(items, items[1:]))
+    covers = []
+    for item in items:
+        if not isinstance(item, tuple | list) or len(item) != 2:
+            states.find(item, "order")
+            raise ModelError(
+                "order: give pairs (better, worse), or states from best to worst, not both"
+            )
+        if item[0] != item[1]:
+            covers.append((states.find(item[0], "order"), states.find(item[1], "order")))
+    above = [{i} for i in range(len(states.labels))]
+    for low, high in covers:
+        if low in above[high]:
+            raise ModelError(
+                f"order: {states.labels[low]!r} and {states.labels[high]!r} each come before the other"
+            )
+        for reached in above:
+            if low in reached:
+                reached |= above[high]
+    return covers, above
+
+
+def _rows(model: Model, states: States) -> Rows:
+    """The generator in exact numbers, with the states in the given order."""
+    rows: list[dict[int, Any]] = [{} for _ in states.labels]
+    place = [states.index[label] for label in model.states]
+    for i, flows in zip(place, model._system.process.flows):
+        if not all(rate.is_number for rate in flows.values()):
+            raise ModelError(
+                "compare takes rates that are rational numbers; give decimals for the others"
+            )
+        rows[i] = {place[j]: rate.number for j, rate in flows.items()}
+        rows[i][i] = -sum(rows[i].values())
+    return rows
+
+
+def _difference(first: dict[int, Any], second: dict[int, Any]) -> dict[int, Any]:
+    return {j: first.get(j, 0) - second.get(j, 0) for j in sorted(first.keys() | second.keys())}
+
+
+def _not_monotone(
+    rows: Rows, covers: list[tuple[int, int]], above: list[set[int]], states: States
+) -> str:
+    for low, high in covers:
+        weights = _difference(rows[high], rows[low])
+        rate = -rows[low][low] - rows[high][high]  # of a uniformisation that is fast enough
+        weights[low] -= rate
+        weights[high] += rate
+        if upper := deficient_upper_set(weights, above):
+            first, second = states.named([low, high])
+            return f"{first!r} has a higher net rate than {second!r} into the upper set {_shown(upper, states)}"
+    return ""
+
+
+def _shown(positions: set[int], states: States) -> list[State]:
+    return list(states.named(sorted(positions)))

@@ -1,0 +1,1 @@
+"""Numbers from formulas: floats with a running error estimate, and Arb balls where those fail."""

@@ -1,0 +1,131 @@
+"""The value of an element at one point: exact where it is rational, else an Arb ball."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import singledispatch
+from typing import Any, TypeAlias
+
+from flint import acb, arb, arb_mat, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+
+from symrel.algebra.field import Atom, Generator, Parameter, Poly, Rat
+from symrel.algebra.functions import Function
+from symrel.algebra.iterates import Iterate
+from symrel.errors import ModelError
+from symrel.numeric.horner import Horner
+
+Number: TypeAlias = Any  # fmpq, arb or acb
+
+UNKNOWN = arb("nan")
+
+
+class Balls:
+    """Evaluates at FLINT's current precision. What is only estimated aims at ``goal`` bits."""
+
+    def __init__(
+        self,
+        values: Mapping[str, Number] | None = None,
+        goal: int = 64,
+        cache: dict[Any, Any] | None = None,
+    ) -> None:
+        self.values = values or {}
+        self.goal = goal
+        self.cache = {} if cache is None else cache  # work that outlives this point
+        self.known: dict[Generator, Number] = {}
+
+    def __call__(self, value: Rat) -> Number:
+        if value.is_number:
+            return value.number
+        used = value.support
+        point = [self.generator(gen) if gen in used else fmpq(0) for gen in value.gens]
+        num, den = self._polynomial(value.num, point), self._polynomial(value.den, point)
+        return UNKNOWN if isinstance(den, fmpq) and not den else num / den
+
+    def generator(self, gen: Generator) -> Number:
+        if isinstance(gen, Parameter):
+            return self.values[gen.name]
+        if gen not in self.known:
+            self.known[gen] = ball_of(gen, self)
+        return self.known[gen]
+
+    def _polynomial(self, poly: Poly, point: Sequence[Number]) -> Number:
+        if poly.is_constant():
+            return fmpq(poly.leading_coefficient())
+        if all(isinstance(x, fmpq) for x in point):
+            return fmpq_mpoly(poly, fmpq_mpoly_ctx.get(("x", len(point)), "lex"))(*point)
+        if id(poly) not in self.cache:  # the entry keeps the polynomial, and so its id, alive
+            self.cache[id(poly)] = poly, Horner(poly.monoms()), [fmpq(c) for c in poly.coeffs()]
+        _, horner, coefficients = self.cache[id(poly)]
+        return horner(coefficients, point)
+
+
+def ball(number: Number) -> Number:
+    return number if isinstance(number, arb | acb) else arb(number)
+
+
+@singledispatch
+def ball_of(atom: Atom, at: Balls) -> Number:
+    name = atom.label.split()[-1]
+    raise ModelError(
+        f"the distribution {name} is known by name only, so this formula has no numeric value; "
+        "build the model with a distribution such as Weibull in its place"
+    )
+
+
+def _power(base: Number, exponent: Number) -> Number:
+    if isinstance(exponent, fmpq) and exponent.q == 1:
+        return ball(base) ** exponent.p
+    return ball(base) ** ball(exponent)
+
+
+def _floor(x: Number) -> Number:
+    if isinstance(x, fmpq):
+        return fmpq(x.floor())
+    whole = x.floor().unique_fmpz()
+    return UNKNOWN if whole is None else fmpq(whole)
+
+
+def _maximum(a: Number, b: Number) -> Number:
+    return a if a >= b else b if b >= a else ball(a).max(ball(b))
+
+
+_FUNCTIONS: dict[str, Callable[..., Number]] = {
+    "exp": lambda x: ball(x).exp(),
+    "log": lambda x: ball(x).log(),
+    "pow": _power,
+    "gamma": lambda x: ball(x).gamma(),
+    "polygamma": lambda order, x: acb(x).polygamma(acb(order)).real,
+    "tail": lambda shape, x: ball(x).gamma_upper(ball(shape), regularized=1),
+    "erfc": lambda x: ball(x).erfc(),
+    "floor": _floor,
+    "max": _maximum,
+    "pi": arb.pi,
+    "oo": arb.pos_inf,
+}
+
+
+@ball_of.register
+def _function(atom: Function, at: Balls) -> Number:
+    if atom.label != "cases":
+        return _FUNCTIONS[atom.label](*map(at, atom.args))
+    for i in range(0, len(atom.args) - 2, 3):
+        gap = at(atom.args[i + 1] - atom.args[i])
+        if gap > 0:
+            return at(atom.args[i + 2])
+        if not gap <= 0:
+            return UNKNOWN
+    if len(atom.args) % 3 == 0:
+        raise ModelError("the point lies outside every piece of the formula")
+    return at(atom.args[-1])
+
+
+@ball_of.register
+def _iterate(atom: Iterate, at: Balls) -> Number:
+    count, row, matrix, column = atom.parts
+    if not isinstance(steps := at(count), fmpq):
+        return UNKNOWN
+    left, square, right = (
+        arb_mat([[at(entry) for entry in line] for line in lines])
+        for lines in ([row], matrix, [[entry] for entry in column])
+    )
+    return (left * square ** int(steps.p) * right)[0, 0]

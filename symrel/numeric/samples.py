@@ -1,0 +1,157 @@
+"""Values of a transform that is not rational, along a line and piece by piece."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from flint import acb, arb, ctx, fmpq
+
+from symrel.algebra.calculus import coefficients, derivative
+from symrel.algebra.delays import Powers, delays, reachable_powers
+from symrel.algebra.field import Atom, Generator, Rat
+from symrel.algebra.integrals import Transform
+from symrel.algebra.residues import LAPLACE
+from symrel.errors import ModelError
+from symrel.numeric.approx import Approx
+from symrel.numeric.balls import Balls, ball
+from symrel.numeric.horner import Horner
+from symrel.numeric.quadrature import Quadrature
+
+
+def rational(number: Any) -> Any:
+    """An exact number, or the midpoint of a ball."""
+    return number if isinstance(number, fmpq) else number.mid().fmpq()
+
+
+class Line:
+    """Points in s, as floats with errors or as an array of balls, and the atoms' values there."""
+
+    def __init__(
+        self, owner: Sampler, s: Any, start: Any, step: Any, dtype: Any, bits: int
+    ) -> None:
+        self.owner, self.start, self.step, self.dtype, self.bits = owner, start, step, dtype, bits
+        self.known: dict[Generator, Any] = {LAPLACE: s}
+
+    @staticmethod
+    def regular(owner: Sampler, start: Any, step: Any, count: int, dtype: Any, bits: int) -> Line:
+        """start + k step, with start real and step imaginary; in balls if dtype is None."""
+        if dtype is None:
+            s: Any = np.array([start + step * k for k in range(count)], dtype=object)
+        else:
+            s = Approx.of(step, dtype) * Approx(np.arange(count, dtype=dtype)) + Approx.of(
+                start, dtype
+            )
+        return Line(owner, s, start, step, dtype, bits)
+
+    def __call__(self, value: Rat) -> Any:
+        if "s" not in value.denominator.names:
+            return self.polynomial(value)
+        return self.polynomial(value.numerator) / self.polynomial(value.denominator)
+
+    def polynomial(self, value: Rat) -> Any:
+        gens, horner, constants = self.owner.nested(value, self.dtype, self.bits)
+        result = horner(constants, [self.generator(gen) for gen in gens])
+        return result if gens else self.known[LAPLACE] * 0 + (constants[0] if constants else 0)
+
+    def generator(self, gen: Generator) -> Any:
+        if gen not in self.known:
+            assert isinstance(gen, Atom)
+            self.known[gen] = self._atom(gen)
+        return self.known[gen]
+
+    def _atom(self, atom: Atom) -> Any:
+        def apply(name: str, x: Any) -> Any:
+            return getattr(x, name)() if isinstance(x, Approx) else getattr(np, name)(x)
+
+        if atom.label in ("exp", "log"):
+            return apply(atom.label, self(atom.args[0]))
+        if atom.label == "pow":
+            return apply("exp", apply("log", self(atom.args[0])) * self(atom.args[1]))
+        if not isinstance(atom, Transform) or derivative(atom.args[0], "s") != 1:
+            Balls({"s": fmpq(1)})(Rat.of_generator(atom))  # a General distribution explains itself
+            raise ModelError(
+                f"a transform that holds {atom.label}(s) cannot be inverted numerically"
+            )
+        rule, start = self.owner.rule(atom, self.bits), ball(Balls({"s": self.start})(atom.args[0]))
+        if self.dtype is not None:
+            return rule.floats(self(atom.args[0]), start)
+        count = len(self.known[LAPLACE])
+        values = [acb("nan")] * count if start < 0 else rule.balls(start, self.step, count)
+        return np.array(values, dtype=object)
+
+
+class Sampler:
+    """A transform whose only parameter is s."""
+
+    def __init__(self, image: Rat) -> None:
+        self.image = image
+        self.delays = delays(image)
+        with ctx.workprec(4096):
+            self.lengths = [rational(Balls()(length)) for length in self.delays.values()]
+        if any(length < 0 for length in self.lengths):
+            raise ModelError("the transform holds a negative delay")
+        self.above, self.below = (
+            coefficients(part, list(self.delays)) for part in (image.numerator, image.denominator)
+        )
+        self.first = self.below.pop((0,) * len(self.delays), None)
+        self._nested: dict[Rat, Any] = {}
+        self._constants: dict[tuple[Any, ...], list[Any]] = {}
+        self._rules: dict[tuple[Any, ...], Quadrature] = {}
+
+    def nested(self, polynomial: Rat, dtype: Any, bits: int) -> tuple[Any, Horner, list[Any]]:
+        """Its generators that depend on s, its form in them, and its numeric coefficients."""
+        if polynomial not in self._nested:
+            gens = [gen for gen in polynomial.support if "s" in gen.names]
+            terms = coefficients(polynomial, gens)
+            self._nested[polynomial] = gens, Horner(list(terms)), list(terms.values())
+        gens, horner, terms = self._nested[polynomial]
+        if (polynomial, dtype, bits) not in self._constants:
+            values = _accurately(terms, bits)
+            self._constants[polynomial, dtype, bits] = (
+                [Approx.of(value, dtype) for value in values] if dtype else values
+            )
+        return gens, horner, self._constants[polynomial, dtype, bits]
+
+    def rule(self, atom: Transform, bits: int) -> Quadrature:
+        key = (*atom.args[1:5], bits)
+        if key not in self._rules:
+            self._rules[key] = Quadrature(atom, {}, bits)
+        return self._rules[key]
+
+    def lag(self, powers: Powers) -> Any:
+        return sum((length * count for length, count in zip(self.lengths, powers)), fmpq(0))
+
+    def powers_until(self, time: Any) -> list[Powers]:
+        return reachable_powers(list(self.above), list(self.below), lambda p: self.lag(p) <= time)
+
+    def pieces(self, line: Line, wanted: Sequence[Powers]) -> dict[Powers, Any]:
+        """The coefficients of the transform's series in its delays, along a line."""
+        if self.first is None:
+            raise ModelError("this is not the transform of a function that is 0 before t = 0")
+        first = line(self.first)
+        steps = {step: -line(weight) / first for step, weight in self.below.items()}
+        series: dict[Powers, Any] = {}
+        for powers in wanted:
+            terms = [line(self.above[powers]) / first] if powers in self.above else []
+            for step, weight in steps.items():
+                if (earlier := tuple([a - b for a, b in zip(powers, step)])) in series:
+                    terms.append(series[earlier] * weight)
+            series[powers] = sum(terms[1:], terms[0])
+        return series
+
+    def on_real_axis(self, value: Rat) -> Callable[[Any], Any]:
+        return lambda s: acb(Line.regular(self, s, acb(0), 1, None, 160)(value)[0]).real
+
+
+def _accurately(constants: Sequence[Rat], bits: int) -> list[Any]:
+    precision = bits + 32
+    for _ in range(4):
+        with ctx.workprec(precision + 32):
+            at = Balls(goal=precision)
+            values = [arb(at(constant)) for constant in constants]
+        if all(value.rel_accuracy_bits() >= bits for value in values):
+            break
+        precision *= 2
+    return values

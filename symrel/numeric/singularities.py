@@ -1,0 +1,116 @@
+"""Where a transform that is not rational has the poles that matter to its inversion."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from flint import arb, ctx
+
+from symrel.algebra.calculus import derivative, factors
+from symrel.algebra.field import ONE
+from symrel.algebra.integrals import Transform
+from symrel.algebra.residues import is_rational
+from symrel.numeric.approx import DTYPES, Approx
+from symrel.numeric.balls import Balls
+from symrel.numeric.exponentials import roots
+from symrel.numeric.samples import Line, Sampler
+
+
+def time_scales(sampler: Sampler) -> list[float]:
+    """The delays, and the typical lengths of the distributions."""
+    scales = [float(length) for length in sampler.lengths]
+    for atom in sampler.image.atoms:
+        if "s" in atom.names and isinstance(atom, Transform):
+            scales.append(float(Balls()(atom.args[4])))
+        elif "s" in atom.names and atom.label == "pow":  # a gamma distribution, to its mean
+            at = Balls({"s": arb(0)})
+            scales.append(
+                abs(float(at(derivative(atom.args[0], "s") / atom.args[0] * atom.args[1])))
+            )
+    return [scale for scale in scales if 0 < scale < np.inf] or [1.0]
+
+
+def abscissa(sampler: Sampler, *, whole: bool, leftward: bool = False) -> Any:
+    """A real number with no pole to its right: of the whole transform, or of its pieces.
+
+    It is negative only if ``leftward``, which serves a function's far tail. The transforms of
+    probabilities have their rightmost pole on the real axis, where it is sought.
+    """
+    denominator = sampler.image.denominator if whole else sampler.first
+    assert denominator is not None
+    shortest = min(time_scales(sampler))
+    with ctx.workprec(320):
+        nudge = arb(2) ** -70 / shortest
+        transform = sampler.on_real_axis(sampler.image)
+        bounds, rest = [arb(-1e4 / shortest if leftward else 0)], ONE
+        for factor, _ in factors(denominator):
+            if not is_rational(factor):
+                rest *= factor
+            elif "s" in factor.names:
+                for root in roots(factor):
+                    x = root.real.mid()
+                    if x > max(bounds) and not (whole and _removable(transform, root, nudge)):
+                        bounds.append(x)
+        if leftward or (not whole and rest != 1):
+            for atom in sampler.image.atoms:  # a branch cut begins where the argument is 0
+                if "s" in atom.names and atom not in sampler.delays:
+                    base = atom.args[0] if isinstance(atom, Transform) else 1 / atom.args[0]
+                    zero, one = (Balls({"s": arb(k)})(base) for k in (0, 1))
+                    bounds.append(arb(zero / (zero - one)).mid())
+            start = nudge if whole else arb(8 / shortest)
+            if rest != 1 and start > max(bounds):
+                bounds.append(
+                    _rightmost_zero(sampler.on_real_axis(rest), start, max(bounds), nudge)
+                )
+        return max(bounds)
+
+
+def _removable(transform: Callable[[Any], Any], root: Any, nudge: Any) -> bool:
+    if not root.imag.contains(0):
+        return False
+    near, far = (transform(root.real.mid() + nudge * k) for k in (1, 2))
+    return bool(abs(near / far - 1) < 0.01)
+
+
+def _rightmost_zero(function: Callable[[Any], Any], s: Any, floor: Any, nudge: Any) -> Any:
+    """Newton's method from the right, backing off from any step that changes the sign."""
+    value = function(s)
+    for _ in range(100):
+        step = (value * nudge / (function(s + nudge) - value)).mid()
+        if not step > 4 * nudge:
+            break
+        step = min(step, (s - floor).mid() * 0.999)
+        while not (moved := function(s - step)) * value > 0 and step > nudge:
+            step /= 2
+        s, value = (s - step).mid(), moved
+        if step < abs(s) * 1e-4 or s - floor < step / 100:
+            break
+    return s
+
+
+def resonances(sampler: Sampler, *, whole: bool) -> Any:
+    """Poles off the real axis and near the imaginary one: cycles of nearly fixed length.
+
+    A truncated sum would miss them without a sign of trouble, so they are looked for.
+    """
+    denominator = sampler.image.denominator if whole else sampler.first
+    assert denominator is not None
+    scales = time_scales(sampler)
+    costly = any(isinstance(atom, Transform) for atom in denominator.atoms)
+    low, high = (0.05 if costly else 1e-7) / sum(scales), 100 / min(scales)
+    dtype = np.float64 if costly else DTYPES[-1]
+    s = 1j * np.geomspace(low, high, int(80 * np.log10(high / low)), dtype=dtype)
+
+    def height(points: Any) -> Any:
+        return Line(sampler, Approx(points), arb(0), None, dtype, 40)(denominator).value
+
+    for _ in range(5):
+        here = height(s)
+        step = here * (1e-6 * s) / (height(s * (1 + 1e-6)) - here)
+        near = (abs(step) < 0.1 * abs(s)) & (abs((s - step).real) < 0.2 * s.imag)
+        s, step = (s - step)[near], step[near]
+        if not len(s):
+            break
+    return s[abs(step) < 1e-3 * abs(s)].astype(complex)

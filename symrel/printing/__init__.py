@@ -1,0 +1,1 @@
+"""One expression as SymPy, LaTeX, source code or a plot."""

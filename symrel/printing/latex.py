@@ -1,0 +1,11 @@
+"""LaTeX for one expression."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+
+
+def latex(expr: Any) -> str:
+    return sympy.latex(expr)

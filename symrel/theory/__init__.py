@@ -1,0 +1,1 @@
+"""The mathematics: every model is a Markov renewal process, and one equation serves them all."""

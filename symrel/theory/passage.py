@@ -1,0 +1,111 @@
+"""The time that a process spends in a set of nodes before it leaves them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from functools import cached_property
+from math import factorial
+
+from symrel.algebra.calculus import taylor
+from symrel.algebra.field import ONE, ZERO, Rat, S, total
+from symrel.algebra.functions import INFINITY
+from symrel.formula.derivation import Derivation
+from symrel.formula.duration import Distribution
+from symrel.theory.process import Process, Vector, sparse
+
+
+class Passage(Distribution):
+    """From ``entry`` until the process leaves ``inside``; the clock runs in ``counted`` alone.
+
+    Entry outside the set is an atom at 0. ``story`` records the derivation.
+    """
+
+    def __init__(
+        self,
+        process: Process,
+        entry: Vector,
+        inside: Collection[int],
+        counted: Collection[int] | None = None,
+        symbol: str = "X",
+        story: Callable[[Derivation, Passage], None] | None = None,
+    ) -> None:
+        self.entry, self.symbol, self.story = entry, symbol, story
+        self.inside = set(inside)
+        if counted is not None:
+            self.inside = process.reaching(self.inside.intersection(counted), self.inside)
+            process = process.timeless(self.inside.difference(counted))
+        self.process = process
+        self.inside = set(process.reachable(entry, self.inside))
+        self._visits: list[Vector] = []  # Taylor coefficients of y
+
+    @cached_property
+    def _survival(self) -> Rat:
+        holds = self.process.holding(self.inside)
+        return self.process.collect(self.entry, [holds], self.inside, timed=True)[0]
+
+    @cached_property
+    def _exits(self) -> Vector:
+        return self.process.settled.into(set(self.process.nodes) - self.inside, self.inside)
+
+    @cached_property
+    def _certain(self) -> bool:
+        leaving = [i for i in self.inside if not self.inside.issuperset(self.process.flows[i])]
+        return self.process.reaching(leaving, self.inside) == self.inside
+
+    def transform(self) -> Rat:
+        return 1 - S * self._survival
+
+    def mass(self) -> Rat:
+        if self._certain:
+            return ONE
+        later = self.process.settled.collect(self.entry, [self._exits], self.inside, timed=False)
+        return total([*later, *(p for i, p in self.entry.items() if i not in self.inside)])
+
+    def moment(self, n: int) -> Rat:
+        """From the Taylor series of the survival function's transform, term by term."""
+        if not self._certain:
+            return INFINITY
+        settled = self.process.settled
+        if n == 1:
+            return settled.collect(
+                self.entry, [settled.holding(self.inside)], self.inside, timed=False
+            )[0]
+        nodes = sorted(self.inside)
+        holds = {i: taylor(self.process.holds[i], "s", n) for i in nodes}
+        flows = {i: {j: taylor(w, "s", n) for j, w in self.process.flows[i].items()} for i in nodes}
+
+        def source(order: int) -> Vector:
+            terms = []
+            for k in range(1, order + 1):
+                for i, y in self._visits[order - k].items():
+                    terms.append(
+                        (i, -y * total([holds[i][k - 1], *(w[k] for w in flows[i].values())]))
+                    )
+                    terms += [(j, y * w[k]) for j, w in flows[i].items() if w[k]]
+            return sparse(terms) if order else self.entry
+
+        for order in range(len(self._visits), n):
+            visits = settled.collect(
+                source(order), [{i: ONE} for i in nodes], self.inside, timed=False
+            )
+            self._visits.append(dict(zip(nodes, visits)))
+        term = total(
+            self._visits[k].get(i, ZERO) * holds[i][n - 1 - k] for k in range(n) for i in nodes
+        )
+        return term * factorial(n) * (-1) ** (n - 1)
+
+    def explain(self, steps: Derivation) -> None:
+        if self.story is not None:
+            self.story(steps, self)
+
+    def explain_mean(self, steps: Derivation, value: Rat) -> None:
+        name = r"\mathrm{MTTF}" if self.symbol == "T" else rf"\mathrm{{E}}[{self.symbol}]"
+        if value == INFINITY:
+            steps._add(
+                "With positive probability it never ends, so the mean is infinite:", name, value
+            )
+        else:
+            sentence = (
+                "At $s = 0$ the same equations give the mean time in each state; their sum is"
+            )
+            steps._add(sentence, rf"{name} = -f^{{*\prime}}(0)", value)

@@ -1,0 +1,138 @@
+"""The kernel of a state in which clocks race: which rings first, and when."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from math import factorial
+from operator import mul
+from typing import TypeAlias
+
+from symrel.algebra import matrices
+from symrel.algebra.calculus import coefficient_list, coefficients, substitute
+from symrel.algebra.field import ONE, ZERO, Rat, S, total
+from symrel.algebra.functions import U, exp, maximum, minimum
+from symrel.algebra.integrals import transform
+from symrel.algebra.inverse import rational_inverse
+from symrel.algebra.residues import poles
+from symrel.algebra.solver import solve_rows
+from symrel.errors import ModelError
+from symrel.theory.clocks import Clock, Fixed, Phases, Smooth, Spread, exponential, weighted
+
+Steps: TypeAlias = dict[Rat, Rat]  # a sum of polynomials in U, by the time at which each sets in
+
+
+def race(clocks: Sequence[Clock]) -> tuple[list[Rat], Rat]:
+    """Each clock's kernel, and the transform of the probability that none has rung."""
+    if len(clocks) == 1:
+        return [clocks[0].transform()], (1 - clocks[0].transform()) / S
+    field = _Field(clocks)
+    hold = field.integral(None)
+    # Integrals are atoms, and their sum would not be seen to be 1: the last is the remainder.
+    last = max((i for i, clock in enumerate(clocks) if isinstance(clock, Smooth)), default=None)
+    kernels = [ZERO if i == last else field.kernel(i) for i in range(len(clocks))]
+    if last is not None:
+        kernels[last] = 1 - S * hold - total(kernels)
+    return kernels, hold
+
+
+def _steps(clock: Fixed | Spread, rings: bool) -> Steps:
+    if isinstance(clock, Fixed):
+        return {ZERO: ONE, clock.value: -ONE} if clock.value else {}
+    if rings:
+        return {clock.low: 1 / clock.width, clock.high: -1 / clock.width}
+    ramp = {clock.low: (clock.low - U) / clock.width, clock.high: (U - clock.high) / clock.width}
+    return ramp | {ZERO: 1 + ramp.get(ZERO, ZERO)}
+
+
+def _product(first: Steps, second: Steps) -> Steps:
+    result: Steps = {}
+    for a, p in first.items():
+        for b, q in second.items():
+            start = maximum(a, b)
+            result[start] = result.get(start, ZERO) + p * q
+    return {start: polynomial for start, polynomial in result.items() if polynomial}
+
+
+class _Field:
+    """The runners. The phase-type ones together are one chain."""
+
+    def __init__(self, clocks: Sequence[Clock]) -> None:
+        self.clocks = clocks
+        self.alpha, self.rates = [[ONE]], [[ZERO]]
+        for clock in clocks:
+            if isinstance(clock, Phases):
+                self.alpha = matrices.kronecker(self.alpha, [clock.alpha])
+                self.rates = matrices.kronecker_sum(self.rates, clock.rates)
+
+    def kernel(self, winner: int) -> Rat:
+        clock = self.clocks[winner]
+        if not isinstance(clock, Fixed):
+            return self.integral(winner)
+        others = (
+            other.tail(clock.value)
+            for i, other in enumerate(self.clocks)
+            if i != winner and not isinstance(other, Phases)
+        )
+        waiting = matrices.product(self.alpha, exponential(self.rates, clock.value))[0]
+        return reduce(mul, others, clock.transform() * total(waiting))
+
+    def integral(self, winner: int | None) -> Rat:
+        """The transform of the winner's density, if any, times the others' survival functions."""
+        steps: Steps = {ZERO: ONE}
+        column = [[ONE]]
+        smooth = []
+        for i, clock in enumerate(self.clocks):
+            if isinstance(clock, Phases):
+                ends = clock.exits if i == winner else [ONE] * len(clock.alpha)
+                column = matrices.kronecker(column, [[end] for end in ends])
+            elif isinstance(clock, Smooth):
+                smooth.append((clock, i == winner))
+            elif isinstance(clock, Fixed | Spread):
+                steps = _product(steps, _steps(clock, i == winner))
+        terms = []
+        for start, polynomial in steps.items():
+            row = matrices.product(self.alpha, exponential(self.rates, start))
+            plain = []  # all but the smooth factors, from this start on
+            for k, weight in enumerate(coefficient_list(_from(polynomial, start), str(U))):
+                row = solve_rows(matrices.shifted(self.rates), row)
+                plain.append(matrices.product(row, column)[0][0] * weight * factorial(k))
+            part = self._with_smooth(total(plain), smooth, start) if smooth else total(plain)
+            terms.append(exp(-S * start) * part)
+        return total(terms)
+
+    def _with_smooth(self, plain: Rat, smooth: list[tuple[Smooth, bool]], start: Rat) -> Rat:
+        (clock, rings), *others = smooth
+        simple = all(len(pole.monic) == 2 for pole in poles(plain))
+        if not others and not start and (simple or clock.pdf is None):
+            return weighted(clock.image if rings else (1 - clock.image) / S, plain)
+        factors = [clock.pdf if rings else clock.sf for clock, rings in smooth]
+        if any(clock.pdf is None for clock, _ in smooth):
+            raise ModelError(
+                "a General distribution can race exponential and phase-type clocks only"
+            )
+        integrand = _from(reduce(mul, filter(None, factors)), start)
+        angle = reduce(minimum, [clock.angle for clock, _ in smooth])
+        angle = angle if simple else minimum(angle, Rat.of(3) / len(self.rates))
+        centre = reduce(minimum, [clock.centre for clock, _ in smooth])
+        first = reduce(mul, [c.density(start) if rings else c.tail(start) for c, rings in smooth])
+        in_time = rational_inverse(plain, U)
+        moving = [atom for atom in in_time.atoms if str(U) in atom.names]
+        terms = []
+        for powers, polynomial in coefficients(in_time, moving).items():
+            x, factor, at_start = S, integrand, first
+            for atom in (atom for atom, count in zip(moving, powers) if count):
+                if atom.label == "exp":
+                    x -= atom.args[0] / U
+                else:
+                    factor *= Rat.of_generator(atom)
+                    at_start *= atom.rebuild([atom.args[0], ZERO])
+            for k, weight in enumerate(coefficient_list(polynomial, str(U))):
+                terms.append(
+                    weight * transform(x, Rat.of(k), factor, angle, centre, ZERO, ZERO, at_start)
+                )
+        return total(terms)
+
+
+def _from(function: Rat, start: Rat) -> Rat:
+    return substitute(function, {str(U): U + start}) if start else function
