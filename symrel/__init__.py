@@ -46,7 +46,9 @@ _MODULES = {
     "formula.formula": "Formula",
     "formula.symbols": "oo s t",
     "models.comparison": "compare",
-    "models.durations": "Deterministic Erlang Exponential Gamma General Lognormal PhaseType Uniform Weibull",
+    "models.durations": (
+        "Deterministic Erlang Exponential Gamma General Lognormal PhaseType Uniform Weibull"
+    ),
     "models.k_out_of_n": "KOutOfN",
     "models.markov": "Markov",
     "models.model": "Model",

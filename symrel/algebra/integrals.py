@@ -25,7 +25,7 @@ class Transform(Atom):
         return transform(*args)
 
     def derivative(self, name: str) -> Rat:
-        x, order, integrand, angle, centre, moment, tail, start = self.args
+        x, order, integrand, angle, centre, moment, _tail, start = self.args
         terms = []
         if slope := derivative(x, name):
             terms.append(-slope * transform(x, order + 1, *self.args[2:]))

@@ -52,10 +52,8 @@ def _is_exact(value: Any) -> bool:
     """Whether it is one number that a float would round."""
     if isinstance(value, numbers.Integral):
         return abs(int(value)) > 2**53
-    return (
-        (not isinstance(value, float | np.generic)
-        and np.isscalar(value))
-        or hasattr(value, "is_number")
+    return (not isinstance(value, float | np.generic) and np.isscalar(value)) or hasattr(
+        value, "is_number"
     )
 
 

@@ -54,7 +54,7 @@ class Distribution:
 
 def read_time(scope: Scope, t: Quantity) -> Rat | None:
     """None stands for the long run."""
-    if isinstance(t, list | tuple) or getattr(t, "ndim", 0):
+    if isinstance(t, list | tuple) or getattr(t, "ndim", 0) > 0:
         raise ModelError(
             "t is one time here; for many, call the formula, as in availability()(t=[1, 2])"
         )
@@ -275,4 +275,7 @@ class Duration:
     def _repr_latex_(self) -> str | None:
         if self._description._size > _MOST_SHOWN:
             return None
-        return rf"$\displaystyle \mathrm{{E}}[{self._distribution.symbol}] = {self._description.latex()}$"
+        return (
+            rf"$\displaystyle \mathrm{{E}}[{self._distribution.symbol}] = "
+            rf"{self._description.latex()}$"
+        )

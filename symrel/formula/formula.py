@@ -50,7 +50,7 @@ class Formula(Display):
 
     def __getstate__(self) -> dict[str, Any]:
         kept = ("_value", "_scope", "_recipe", "_is_probability")
-        blank = {"_steps": None, "_transform": None, "_evaluators": {}}
+        blank: dict[str, Any] = {"_steps": None, "_transform": None, "_evaluators": {}}
         return {name: vars(self)[name] for name in kept} | blank
 
     def _evaluator(self, position: int) -> Evaluator:

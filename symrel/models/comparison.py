@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -34,7 +35,7 @@ class Comparison:
 def compare(a: Model, b: Model, order: Iterable[Any]) -> Comparison:
     """Check the sufficient conditions for ``a`` to be at least as available as ``b`` at all times.
 
-    ``order`` lists pairs (better, worse) that generate a partial order, or states from best to worst.
+    ``order`` is pairs (better, worse) that generate a partial order, or states from best to worst.
 
     >>> mild, harsh = (sr.Markov([[0, rate], [5, 0]], down=[1]) for rate in (1, 2))
     >>> bool(compare(mild, harsh, [(0, 1)])), compare(harsh, mild, [0, 1]).condition
@@ -70,7 +71,10 @@ def compare(a: Model, b: Model, order: Iterable[Any]) -> Comparison:
     rows = [_rows(model, states) for model in (a, b)]
     for i, (mild, harsh) in enumerate(zip(*rows)):
         if upper := deficient_upper_set(_difference(harsh, mild), above):
-            where = f"from {states.labels[i]!r} the first has the higher net rate into the upper set {_shown(upper, states)}"
+            where = (
+                f"from {states.labels[i]!r} the first has the higher net rate into the upper set "
+                f"{_shown(upper, states)}"
+            )
             return Comparison(
                 False,
                 "dominance",
@@ -91,7 +95,7 @@ def _read_order(
 ) -> tuple[list[tuple[int, int]], list[set[int]]]:
     items = listed(order, "order")
     if all(item in states for item in items):
-        items = list(zip(items, items[1:]))
+        items = list(itertools.pairwise(items))
     covers = []
     for item in items:
         if not isinstance(item, tuple | list) or len(item) != 2:
@@ -105,7 +109,8 @@ def _read_order(
     for low, high in covers:
         if low in above[high]:
             raise ModelError(
-                f"order: {states.labels[low]!r} and {states.labels[high]!r} each come before the other"
+                f"order: {states.labels[low]!r} and {states.labels[high]!r} each come before the "
+                "other"
             )
         for reached in above:
             if low in reached:
@@ -141,7 +146,10 @@ def _not_monotone(
         weights[high] += rate
         if upper := deficient_upper_set(weights, above):
             first, second = states.named([low, high])
-            return f"{first!r} has a higher net rate than {second!r} into the upper set {_shown(upper, states)}"
+            return (
+                f"{first!r} has a higher net rate than {second!r} into the upper set "
+                f"{_shown(upper, states)}"
+            )
     return ""
 
 

@@ -104,9 +104,9 @@ def pairs(transitions: Mapping[Any, Any]) -> list[tuple[State, State]]:
 
 
 def whole(number: Any, place: str, least: int = 1, most: int | None = None) -> int:
-    if isinstance(number, numbers.Integral) and not isinstance(number, bool):
-        if least <= int(number) and (most is None or int(number) <= most):
-            return int(number)
+    integral = isinstance(number, numbers.Integral) and not isinstance(number, bool)
+    if integral and least <= number and (most is None or number <= most):
+        return int(number)
     limit = "up" if most is None else f"to {most}"
     raise ModelError(f"{place} must be a whole number from {least} {limit}, not {number!r:.60}")
 
@@ -148,7 +148,8 @@ def square(matrix: Any, place: str) -> list[list[Any]]:
     for i, row in enumerate(rows):
         if len(row) != len(rows):
             raise ModelError(
-                f"{place} is not square: it has {len(rows)} rows, but row {i} has {len(row)} entries"
+                f"{place} is not square: it has {len(rows)} rows, but row {i} has {len(row)} "
+                "entries"
             )
     return rows
 
@@ -161,9 +162,13 @@ def check_diagonal(matrix: Matrix, labels: Sequence[State]) -> None:
         if not nearly_zero(total(row), row):
             transposed = all(nearly_zero(total(column), column) for column in zip(*matrix))
             hint = (
-                "The columns do sum to zero, so the matrix is transposed: a row must hold the rates from its state"
+                "The columns do sum to zero, so the matrix is transposed: a row must hold the "
+                "rates from its state"
                 if transposed
-                else "The diagonal must be minus the sum of the other entries in every row, or all zeros"
+                else (
+                    "The diagonal must be minus the sum of the other entries in every row, or all "
+                    "zeros"
+                )
             )
             raise ModelError(
                 f"the row of state {label!r} sums to {shown(total(row))}, not zero. {hint}"

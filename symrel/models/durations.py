@@ -118,7 +118,8 @@ class PhaseType(Law):
                 line[i] -= total(line)
             if total(line).sign() == 1:
                 raise ModelError(
-                    f"PhaseType: row {i + 1} of T sums to {shown(total(line))}, but cannot be positive"
+                    f"PhaseType: row {i + 1} of T sums to {shown(total(line))}, but cannot be "
+                    "positive"
                 )
             scope.require(-total(line), f"PhaseType: the exit rate of phase {i + 1}", Kind.RATE)
             rates.append(line)

@@ -68,10 +68,11 @@ class KOutOfN(Model):
         loads = _loads(dependence, range(n, k - 1, -1), scope)
         self._failures = [failure * i / (loads[i] if loads else ONE) for i in range(n, k - 1, -1)]
         self._build(clock_of(repair), None if vacation is None else clock_of(vacation), initial)
+        start = self._system.process.start
         self._declared = {
             "k": k, "n": n, "failure": failure, "repair": repair, "vacation": vacation,
             "start_at": self._start_at, "dependence": loads,
-            "initial": None if initial is None else self._states.labelled(self._system.process.start),
+            "initial": None if initial is None else self._states.labelled(start),
         }  # fmt: skip
 
     def _build(self, repair: Any, vacation: Any, initial: Any) -> None:
@@ -111,7 +112,7 @@ class KOutOfN(Model):
         self._system = Chain(chain_process(rates, len(labels), start), sets)
 
     def _moves(
-        self, label: Label, repair: Phases, vacation: Phases, resting: dict[Label, Rat]
+        self, label: Label, repair: Phases, vacation: Any, resting: dict[Label, Rat]
     ) -> Iterator[tuple[Label, Rat]]:
         broken, activity, phase = label
         if broken < self._top:
@@ -169,7 +170,8 @@ class KOutOfN(Model):
 
         def story(steps: Derivation, _: Passage) -> None:
             steps._add(
-                r"Let $B$ be the states in which the repairer works, and $u_B$ where a busy period begins. It lasts for one stay in $B$:",
+                r"Let $B$ be the states in which the repairer works, and $u_B$ where a busy "
+                r"period begins. It lasts for one stay in $B$:",
                 r"f^{*}(s) = u_B [I - K^{*}_{BB}(s)]^{-1} K^{*}_{B0}(s) \mathbf{1}",
             )
 

@@ -71,7 +71,8 @@ class Markov(Model):
             )
             if (rate := self._rate(given, i, j)) and i == j:
                 raise ModelError(
-                    f"the transition from {a!r} to itself has no meaning in a Markov chain; leave it out"
+                    f"the transition from {a!r} to itself has no meaning in a Markov chain; leave "
+                    "it out"
                 )
             if rate:
                 found[i, j] = rate

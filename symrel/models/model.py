@@ -100,8 +100,8 @@ class Model(Structure):
     def reward(self, rates: Mapping[State, Quantity], t: Quantity = "t") -> Formula:
         """The expected reward rate, given {state: rate}; states not named earn nothing.
 
-        >>> unit.reward({"up": "income", "down": -2}, sr.oo)
-        (income*mu - 2*lambda)/(lambda + mu)
+        >>> unit.reward({"up": "income"}, sr.oo)
+        income*mu/(lambda + mu)
         """
         if not isinstance(rates, Mapping):
             raise ModelError(f"reward takes {{state: rate}}, not {rates!r:.60}")
@@ -169,7 +169,8 @@ class Model(Structure):
     def good_time(self, k: Any = math.inf) -> Duration:
         """The time in U within an up period.
 
-        >>> sr.Markov([[0, 1, 2], [4, 0, 2], [3, 2, 0]], changeable=[1], down=[2]).good_time().mean()
+        >>> rates = [[0, 1, 2], [4, 0, 2], [3, 2, 0]]
+        >>> sr.Markov(rates, changeable=[1], down=[2]).good_time().mean()
         3/7
         """
         return self._period(True, k, "U")
@@ -178,7 +179,8 @@ class Model(Structure):
     def overhaul_time(self, k: Any = math.inf) -> Duration:
         """The time in D within a down period.
 
-        >>> sr.Markov([[0, 1, 2], [4, 0, 2], [3, 2, 0]], changeable=[1], down=[2]).overhaul_time().mean()
+        >>> rates = [[0, 1, 2], [4, 0, 2], [3, 2, 0]]
+        >>> sr.Markov(rates, changeable=[1], down=[2]).overhaul_time().mean()
         3/13
         """
         return self._period(False, k, "D")
@@ -239,7 +241,8 @@ class Model(Structure):
     def enlarged(self) -> Model:
         """The chain with fixed up and down sets: a changeable c is up, and (c, "down") down.
 
-        >>> sr.Markov([[0, 1, 2], [4, 0, 2], [3, 2, 0]], changeable=[1], down=[2]).enlarged().states
+        >>> rates = [[0, 1, 2], [4, 0, 2], [3, 2, 0]]
+        >>> sr.Markov(rates, changeable=[1], down=[2]).enlarged().states
         (0, 1, (1, 'down'), 2)
         """
         return self

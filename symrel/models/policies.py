@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from functools import cmp_to_key
 from typing import Any
@@ -62,7 +63,8 @@ class Thresholded(Policy):
             self._scope.absorb(tau._scope)
         else:
             raise ModelError(
-                f"a threshold is a time, or a phase-type or uniform Duration, not {type(tau).__name__}"
+                "a threshold is a time, or a phase-type or uniform Duration, not "
+                f"{type(tau).__name__}"
             )
         self._system = Threshold(
             model._chain, Fixed(tau) if isinstance(tau, Rat) else tau._clock, delayed
@@ -72,7 +74,10 @@ class Thresholded(Policy):
     def _kind(self) -> str:
         tau = self._declared["tau"]
         text = Formula(tau, self._scope) if isinstance(tau, Rat) else tau
-        return f"{self._model._kind()}, failures {'delayed' if self._declared['delayed'] else 'neglected'} by {text!r},"
+        return (
+            f"{self._model._kind()}, failures "
+            f"{'delayed' if self._declared['delayed'] else 'neglected'} by {text!r},"
+        )
 
     def busy_period(self, failed: int | None = None) -> Duration:
         return self._own("busy_period")(failed)
@@ -80,7 +85,8 @@ class Thresholded(Policy):
     def enlarged(self) -> Model:
         if self.changeable:
             raise ModelError(
-                "with a threshold, what a changeable state counts as depends on time too; enlarge the plain model"
+                "with a threshold, what a changeable state counts as depends on time too; enlarge "
+                "the plain model"
             )
         return self
 
@@ -120,13 +126,16 @@ class Maintained(Policy):
             )
         earlier = model._system.plans if isinstance(model._system, Maintenance) else []
         plans = sorted([*earlier, Plan(period, targets)], key=cmp_to_key(_compare))
-        for shorter, longer in zip(plans, plans[1:]):
+        for shorter, longer in itertools.pairwise(plans):
             _compare(shorter, longer)
         self._system = Maintenance(model._plain, plans)
         self._declared = {"model": model, "period": period, "restore": restore}
 
     def _kind(self) -> str:
-        return f"{self._model._kind().rstrip(',')}, maintained every {Formula(self._declared['period'], self._scope)},"
+        return (
+            f"{self._model._kind().rstrip(',')}, maintained every "
+            f"{Formula(self._declared['period'], self._scope)},"
+        )
 
     def enlarged(self) -> Model:
         if self.changeable:

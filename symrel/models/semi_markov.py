@@ -50,7 +50,8 @@ class SemiMarkov(Model):
             drawn = [isinstance(given, tuple | list) for given in row.values()]
             if any(drawn) and not all(drawn):
                 raise ModelError(
-                    f"the clocks of state {state!r} must all race, or all be pairs (probability, Duration)"
+                    f"the clocks of state {state!r} must all race, or all be pairs (probability, "
+                    "Duration)"
                 )
             read, kernels, hold = (self._drawn if any(drawn) else self._racing)(state, row)
             clocks |= {(state, target): clock for target, clock in zip(row, read)}

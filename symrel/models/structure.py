@@ -42,7 +42,8 @@ class Structure(Declared):
         if not isinstance(chain := self._plain, Chain):
             raise ModelError(
                 "this needs a Markov model, and this one has times that are not phase-type, or "
-                "clocks that restart at each jump; exponential() gives the Markov model with the same means"
+                "clocks that restart at each jump; exponential() gives the Markov model with the "
+                "same means"
             )
         return chain
 
@@ -133,7 +134,8 @@ class Structure(Declared):
             raise ModelError("kernel takes two sets, as in kernel('U', 'D'), or none")
         if isinstance(system, Repairs):
             raise ModelError(
-                "with a general repair time there is kernel(), between repair completions, but no kernel of two sets"
+                "with a general repair time there is kernel(), between repair completions, but no "
+                "kernel of two sets"
             )
         rows, columns = self._block(a), self._block(b)
         if shared := set(rows).intersection(columns):
@@ -228,7 +230,10 @@ class Structure(Declared):
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(states)} {name}" for name, states in self._groups().items())
-        return f"<{self._kind()} with states {counts}; parameters: {', '.join(self.parameters) or 'none'}>"
+        return (
+            f"<{self._kind()} with states {counts}; parameters: "
+            f"{', '.join(self.parameters) or 'none'}>"
+        )
 
     def _kind(self) -> str:
         return f"{type(self).__name__} model"

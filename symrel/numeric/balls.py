@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from flint import acb, arb, arb_mat, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from symrel.algebra.field import Atom, Generator, Parameter, Poly, Rat
+from symrel.algebra.field import Generator, Parameter, Poly, Rat
 from symrel.algebra.functions import Function
 from symrel.algebra.iterates import Iterate
 from symrel.errors import ModelError
@@ -64,8 +64,9 @@ def ball(number: Number) -> Number:
 
 
 @singledispatch
-def ball_of(atom: Atom, at: Balls) -> Number:
-    name = atom.label.split()[-1]
+def ball_of(atom: Any, at: Balls) -> Number:
+    """An atom's value. Each kind registers its own; a distribution known by name has none."""
+    name = atom.name
     raise ModelError(
         f"the distribution {name} is known by name only, so this formula has no numeric value; "
         "build the model with a distribution such as Weibull in its place"

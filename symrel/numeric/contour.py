@@ -176,7 +176,7 @@ class Contour:
         whole: bool,
     ) -> Iterator[tuple[int, Any, Any, Any]]:
         period = arb(2) ** octave * level.periods
-        runs = []
+        runs: list[tuple[Any, dict[Powers, Any]]] = []
         for nats, terms in ((level.nats, 2 * count), (level.nats - 4, count)):
             start = (shift + nats / period).mid()
             line = Line.regular(

@@ -49,7 +49,7 @@ def quotient(above: Sequence[Any], below: Sequence[Any], count: int) -> list[Any
 
 
 def roots(polynomial: Rat) -> list[Any]:
-    """The roots of a squarefree polynomial in s, at the current precision; ValueError if too low."""
+    """The roots of a squarefree polynomial in s. Too low a precision raises ValueError."""
     terms = [Balls(goal=ctx.prec)(term) for term in coefficient_list(polynomial, "s")]
     if len(terms) == 2:
         return [acb(-terms[0] / terms[1])]

@@ -100,7 +100,7 @@ def resonances(sampler: Sampler, *, whole: bool) -> Any:
     scales = time_scales(sampler)
     costly = any(isinstance(atom, Transform) for atom in denominator.atoms)
     low, high = (0.05 if costly else 1e-7) / sum(scales), 100 / min(scales)
-    dtype = np.float64 if costly else DTYPES[-1]
+    dtype: Any = np.float64 if costly else DTYPES[-1]
     s = 1j * np.geomspace(low, high, int(80 * np.log10(high / low)), dtype=dtype)
 
     def height(points: Any) -> Any:

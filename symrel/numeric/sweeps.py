@@ -36,8 +36,8 @@ class Sweep:
                 total += (_value(weights, time) * (root * time).exp()).real
         result = total.spread(len(time.value))
         if len(doubtful := np.flatnonzero(~result.within(FLOAT_GOAL))):
-            parts = ([c[doubtful] for c in terms] for terms in (above, below))
-            result.improve(doubtful, _near_zero(*parts, time=time[doubtful]))
+            above, below = ([c[doubtful] for c in terms] for terms in (above, below))
+            result.improve(doubtful, _near_zero(above, below, time[doubtful]))
         return result
 
 

@@ -110,7 +110,8 @@ class Chain(System):
             steps._add(sentence, r"\pi Q = 0, \quad \pi \mathbf{1} = 1")
         else:
             steps._add(
-                "The chain ends in one of several closed classes $c$, with a probability $a_c$ that follows from the start; within each, the flows balance:",
+                "The chain ends in one of several closed classes $c$, with a probability $a_c$ "
+                "that follows from the start; within each, the flows balance:",
                 r"\pi = \sum_c a_c \pi_c, \quad \pi_c Q = 0, \quad \pi_c \mathbf{1} = 1",
             )
 
@@ -141,10 +142,16 @@ class Chain(System):
         if not long_run and not self.process.start.keys().isdisjoint(self.sets["C"]):
             entered = rf"(\alpha_C + {entered})"
         ends = ("Q_{UD}", "Q_{CD}") if signal.kind == "frequency" else ("", "")
-        statement = rf"{occupancy(long_run, 'U')} {ends[0]} \mathbf{{1}} + {entered} {stay} {ends[1]} \mathbf{{1}}"
+        statement = (
+            rf"{occupancy(long_run, 'U')} {ends[0]} \mathbf{{1}} + {entered} {stay} {ends[1]} "
+            rf"\mathbf{{1}}"
+        )
         if signal.kind == "down":
             statement = f"{'1' if long_run else '1/s'} - [{statement}]"
-        sentence = "The system is up in $U$, and in $C$ for as long as a stay that began from $U$ lasts, so"
+        sentence = (
+            "The system is up in $U$, and in $C$ for as long as a stay that began from $U$ lasts, "
+            "so"
+        )
         steps._add(sentence, f"{named(signal.symbol, long_run)} = {statement}", value)
 
     def explain_failure(self, steps: Derivation, passage: Passage) -> None:
@@ -170,8 +177,11 @@ class Chain(System):
             steps._add("No failure is neglected in this model, so the time is 0:", "f^{*}(s) = 1")
         elif counted == own and self.sets["C"]:
             steps._add(
-                f"With the clock stopped in $C$, the returns to ${own}$ through $C$ form a series that sums to",
-                rf"f^{{*}}(s) = u_{own} [sI - Q_{{{own}{own}}} - Q_{{{own}C}} G_{{C{own}}}]^{{-1}} [Q_{{{own}C}} G_{{C{other}}} + Q_{{{own}{other}}}] \mathbf{{1}}",
+                f"With the clock stopped in $C$, the returns to ${own}$ through $C$ form a series "
+                "that sums to",
+                rf"f^{{*}}(s) = u_{own} [sI - Q_{{{own}{own}}} - Q_{{{own}C}} "
+                rf"G_{{C{own}}}]^{{-1}} [Q_{{{own}C}} G_{{C{other}}} + Q_{{{own}{other}}}] "
+                rf"\mathbf{{1}}",
             )
         else:
             inside, entry = (wide, f"(u_{own}, 0)") if self.sets["C"] else (own, f"u_{own}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -27,7 +27,7 @@ class Plan:
     """``restore`` maps a state to a distribution of states; None renews the whole system."""
 
     period: Rat
-    restore: dict[int, Vector] | None
+    restore: Mapping[int, Vector] | None
 
 
 class Cycles:
@@ -123,7 +123,8 @@ class Cycles:
 
     def explain(self, steps: Derivation) -> None:
         steps._add(
-            "Let $P(T)$ hold the transition probabilities over one period, and $R$ the restoration. Among the states that can follow a maintenance, one cycle has the matrix",
+            "Let $P(T)$ hold the transition probabilities over one period, and $R$ the "
+            "restoration. Among the states that can follow a maintenance, one cycle has the matrix",
             "M = P(T) R",
             lambda: self.first,
         )
@@ -169,7 +170,10 @@ class Maintenance(System):
         name = signal.symbol
         if time is None:
             value = cycles.average()
-            sentence = r"With $\pi$ stationary for the longest cycle, of length $T$, and $g$ the integral over one such cycle from each state,"
+            sentence = (
+                r"With $\pi$ stationary for the longest cycle, of length $T$, and $g$ the "
+                r"integral over one such cycle from each state,"
+            )
             steps._add(sentence, rf"\bar {name}(\infty) = \frac{{\pi g}}{{T}}", value)
         elif mean and time:
             value = cycles.at(time, integrated=True) / time
@@ -193,7 +197,8 @@ class Maintenance(System):
     def periods(self) -> Any:
         raise ModelError(
             "under periodic maintenance a period's length depends on when in the cycle it begins, "
-            "so up and down times are not derived; time_to_failure() and simulate(...) are available"
+            "so up and down times are not derived; time_to_failure() and simulate(...) are "
+            "available"
         )
 
 

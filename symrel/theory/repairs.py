@@ -91,7 +91,8 @@ class Repairs(System):
             lambda: self.births,
         )
         steps._add(
-            "The process starts afresh at each repair completion. With $G^{*}$ the transform of the repair time, the kernel of a repair is",
+            "The process starts afresh at each repair completion. With $G^{*}$ the transform of "
+            "the repair time, the kernel of a repair is",
             "K^{*}(s) = G^{*}(sI - B)",
             lambda: self.completion,
         )

@@ -101,7 +101,10 @@ class System:
         )
         name = "up" if up else "down"
         if k is None:
-            reason = f"no {name} period begins in the long run: the system settles, up or down, for good; ask for the k-th with k=1, 2, ..."
+            reason = (
+                f"no {name} period begins in the long run: the system settles, up or down, for "
+                "good; ask for the k-th with k=1, 2, ..."
+            )
             return long_run_entry(process, here, reason)
         vector = process.start
         for count in range(k):
@@ -176,42 +179,58 @@ class System:
         what = "the flow into the down states" if signal.kind == "frequency" else "the reward"
         if long_run:
             steps._add(
-                r"Let $\pi$ be stationary for the embedded chain $K^{*}(0)$, $m$ the mean sojourn times, "
-                f"and $r$ {what} in one sojourn. In each closed class, weighted by the chance of reaching it,",
+                r"Let $\pi$ be stationary for the embedded chain $K^{*}(0)$, $m$ the mean sojourn "
+                r"times, "
+                f"and $r$ {what} in one sojourn. In each closed class, weighted by the chance of "
+                "reaching it,",
                 rf"{signal.symbol}(\infty) = \frac{{\pi r}}{{\pi m}}",
                 value,
             )
         else:
             steps._add(
-                f"With $r^{{*}}(s)$ the transform of {what} within one sojourn, the series over the number of jumps sums to",
-                rf"{signal.symbol}^{{*}}(s) = \alpha \sum_{{n \ge 0}} K^{{*}}(s)^{{n}} r^{{*}}(s) = \alpha [I - K^{{*}}(s)]^{{-1}} r^{{*}}(s)",
+                f"With $r^{{*}}(s)$ the transform of {what} within one sojourn, the series over "
+                "the number of jumps sums to",
+                rf"{signal.symbol}^{{*}}(s) = \alpha \sum_{{n \ge 0}} K^{{*}}(s)^{{n}} r^{{*}}(s) "
+                rf"= \alpha [I - K^{{*}}(s)]^{{-1}} r^{{*}}(s)",
                 value,
             )
 
     def explain_kernel(self, steps: Derivation) -> None:
-        sentence = "The kernel holds, for each jump, its probability times the transform of the wait for it:"
+        sentence = (
+            "The kernel holds, for each jump, its probability times the transform of the wait for "
+            "it:"
+        )
         steps._add(sentence, "K^{*}(s)", self.kernel)
 
     def explain_failure(self, steps: Derivation, passage: Passage) -> None:
         self.explain_kernel(steps)
         steps._add(
-            "The system fails after any number of jumps among the up states, and that series sums to",
-            r"f^{*}(s) = \alpha_U [I - K^{*}_{UU}(s)]^{-1} K^{*}_{UD}(s) \mathbf{1} + \alpha_D \mathbf{1}",
+            "The system fails after any number of jumps among the up states, and that series sums "
+            "to",
+            r"f^{*}(s) = \alpha_U [I - K^{*}_{UU}(s)]^{-1} K^{*}_{UD}(s) \mathbf{1} + \alpha_D "
+            r"\mathbf{1}",
         )
 
     def explain_entry(self, up: bool, k: int | None, row: object, steps: Derivation) -> None:
         name, side = ("up", "U") if up else ("down", "D")
         if k is None:
-            sentence = f"In the long run, {name} periods begin in each state in proportion to the flow into it:"
+            sentence = (
+                f"In the long run, {name} periods begin in each state in proportion to the flow "
+                "into it:"
+            )
         else:
-            sentence = f"Following the system through whole periods, {name} period {k} begins in the distribution"
+            sentence = (
+                f"Following the system through whole periods, {name} period {k} begins in the "
+                "distribution"
+            )
         steps._add(sentence, f"u_{side}", row)  # type: ignore[arg-type]
 
     def explain_period(self, up: bool, counted: str | None, steps: Derivation) -> None:
         a, b = "UD" if up else "DU"
         steps._add(
             "The period ends after any number of jumps within it, and that series sums to",
-            rf"f^{{*}}(s) = u_{a} [I - K^{{*}}_{{{a}{a}}}(s)]^{{-1}} K^{{*}}_{{{a}{b}}}(s) \mathbf{{1}}",
+            rf"f^{{*}}(s) = u_{a} [I - K^{{*}}_{{{a}{a}}}(s)]^{{-1}} K^{{*}}_{{{a}{b}}}(s) "
+            rf"\mathbf{{1}}",
         )
 
 

@@ -96,7 +96,8 @@ class Threshold(Chain):
         if self.sets["C"]:
             loop = "S^{*}_{DD}(s) G^{*}_{DC}(s) G^{*}_{CD}(s)"
             steps._add(
-                "Away from $U$ the system stays up through any number of short stays in $D$ that end in $C$. That series sums to",
+                "Away from $U$ the system stays up through any number of short stays in $D$ that "
+                "end in $C$. That series sums to",
                 rf"N^{{*}}(s) = \sum_{{r \ge 0}} [{loop}]^{{r}} = [I - {loop}]^{{-1}}",
             )
         result = named(signal.symbol, long_run)
@@ -162,14 +163,17 @@ class Threshold(Chain):
             given = (
                 ""
                 if self.delayed
-                else r", where $\Lambda = \operatorname{diag}(L^{*}_{DD}(0) \mathbf{1})$ conditions on being long"
+                else (
+                    r", where $\Lambda = \operatorname{diag}(L^{*}_{DD}(0) \mathbf{1})$ "
+                    r"conditions on being long"
+                )
             )
             steps._add(
                 f"The period lasts until $U$ is entered{stopped}{given}:",
                 rf"f^{{*}}(s) = {first} G^{{*}}_{{FU}}(s) \mathbf{{1}}",
             )
             return
-        outside, inside = {None: "ss", "D": "0s"}.get(counted, "s0")
+        outside, inside = "0" if counted == "D" else "s", "s" if counted in (None, "D") else "0"
         stay = f"G^{{*}}_{{WD}}({outside})" if counted != "U" else r"\tilde G^{*}_{WD}(s)"
         if counted == "U":
             steps._add(
