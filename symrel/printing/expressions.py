@@ -142,6 +142,8 @@ class _Writer:
             return sympy.Function(f"{atom.name}*{primes}")(self(atom.args[0]))
         if isinstance(atom, Iterate):
             return self.iterate(atom)
+        if hasattr(atom, "sympy"):
+            return atom.sympy(self)
         args = [self(arg) for arg in atom.args]
         if atom.label == "cases":
             pieces = [(args[i + 2], args[i] < args[i + 1]) for i in range(0, len(args) - 2, 3)]

@@ -1,0 +1,73 @@
+"""Definite integrals in U: in closed form for exponential polynomials, else as atoms.
+
+>>> from symrel.algebra.field import T
+>>> definite(2 * U, ZERO, T)
+t^2
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from symrel.algebra.calculus import coefficient_list, coefficients, derivative, substitute
+from symrel.algebra.field import ZERO, Atom, Rat, total
+from symrel.algebra.functions import U, exp
+
+DUMMY = str(U)
+
+
+class Definite(Atom):
+    """Arguments: the integrand, which is analytic between the limits, and the two limits."""
+
+    def bound(self, position: int) -> frozenset[str]:
+        return frozenset() if position else frozenset([DUMMY])
+
+    def rebuild(self, args: Sequence[Rat]) -> Rat:
+        return definite(*args)
+
+    def derivative(self, name: str) -> Rat:
+        integrand, low, high = self.args
+        moved = [
+            sign * speed * substitute(integrand, {DUMMY: limit})
+            for sign, limit in ((-1, low), (1, high))
+            if (speed := derivative(limit, name))
+        ]
+        return total([*moved, definite(derivative(integrand, name), low, high)])
+
+    def sympy(self, write: Callable[[Rat], Any]) -> Any:
+        import sympy
+
+        integrand, low, high = map(write, self.args)
+        return sympy.Integral(integrand, (write(U), low, high))
+
+
+def definite(integrand: Rat, low: Rat, high: Rat) -> Rat:
+    if not integrand or low == high:
+        return ZERO
+    moving = [atom for atom in integrand.atoms if DUMMY in atom.names]
+    if DUMMY in integrand.denominator.names or not all(map(_is_plain_exponential, moving)):
+        return Rat.of_generator(Definite("integral", (integrand, low, high)))
+    terms = []
+    for powers, polynomial in coefficients(integrand, moving).items():
+        exponent = total(atom.args[0] * count for atom, count in zip(moving, powers))
+        primitive = _primitive(polynomial, derivative(exponent, DUMMY))
+        for sign, limit in ((-1, low), (1, high)):
+            weight, power = (substitute(x, {DUMMY: limit}) for x in (primitive, exponent))
+            terms.append(sign * weight * exp(power))
+    return total(terms)
+
+
+def _is_plain_exponential(atom: Atom) -> bool:
+    return atom.label == "exp" and DUMMY not in derivative(atom.args[0], DUMMY).names
+
+
+def _primitive(polynomial: Rat, rate: Rat) -> Rat:
+    """The polynomial P for which P exp(rate U) has the derivative polynomial exp(rate U)."""
+    if not rate:
+        return total(c * U**k / k for k, c in enumerate(coefficient_list(polynomial, DUMMY), 1))
+    terms = []
+    while polynomial:
+        terms.append(polynomial / rate)
+        polynomial = -derivative(terms[-1], DUMMY)
+    return total(terms)

@@ -1,0 +1,36 @@
+"""Lambert's W as an atom: where a straight line meets an exponential.
+
+>>> from symrel.algebra.field import symbol
+>>> lambert(symbol("x")), lambert(ZERO)
+(lambertw(x), 0)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from symrel.algebra.calculus import derivative
+from symrel.algebra.field import ZERO, Atom, Rat
+
+
+class Lambert(Atom):
+    """The w >= 0 with w exp(w) = x, for x >= 0."""
+
+    positive = True
+
+    def rebuild(self, args: Sequence[Rat]) -> Rat:
+        return lambert(*args)
+
+    def derivative(self, name: str) -> Rat:
+        w, x = Rat.of_generator(self), self.args[0]
+        return derivative(x, name) * w / (x * (1 + w))
+
+    def sympy(self, write: Callable[[Rat], Any]) -> Any:
+        import sympy
+
+        return sympy.LambertW(write(self.args[0]))
+
+
+def lambert(x: Rat) -> Rat:
+    return Rat.of_generator(Lambert("lambertw", [x])) if x else ZERO

@@ -1,0 +1,126 @@
+"""Possibility: the distribution of a time that is known only vaguely."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any
+
+from symrel.algebra.field import Rat
+from symrel.errors import ModelError, suggestion
+from symrel.formula.formula import Formula
+from symrel.formula.quantities import Quantity
+from symrel.formula.scope import Kind, Scope, fixed
+from symrel.theory.possibility import Fuzzy
+
+_ARGUMENTS = {
+    "decaying": ("core", "scale"),
+    "interval": ("a", "b"),
+    "triangle": ("a", "b", "c"),
+    "trapezoid": ("a", "b", "c", "d"),
+}
+_CUTS: dict[str, Callable[..., Fuzzy]] = {
+    "decaying": lambda core, scale: Fuzzy(high=core, decay=scale),
+    "interval": lambda a, b: Fuzzy(low=a, high=b),
+    "triangle": lambda a, b, c: Fuzzy(b - a, b, b, c - b),
+    "trapezoid": lambda a, b, c, d: Fuzzy(b - a, b, c, d - c),
+}
+
+
+class Possibility:
+    """The possibility distribution of a time: decaying, interval, triangle or trapezoid.
+
+    >>> Possibility.triangle(90, 100, "c")
+    Possibility.triangle(90, 100, c)
+    """
+
+    _shape: str  # the name of the method that made it
+    _declared: dict[str, Rat]  # that method's arguments, as read
+    _scope: Scope
+    _fuzzy: Fuzzy
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        raise ModelError(
+            "a Possibility is made by its shape, as in Possibility.triangle(1, 2, 3)"
+            + suggestion("", _ARGUMENTS)
+        )
+
+    @staticmethod
+    def decaying(core: Quantity, scale: Quantity) -> Possibility:
+        """1 on [0, core], then exp(-(x - core)/scale).
+
+        >>> Possibility.decaying("t1", "2*t1")
+        Possibility.decaying(t1, 2*t1)
+        """
+        return _made("decaying", [core, scale])
+
+    @staticmethod
+    def interval(a: Quantity, b: Quantity) -> Possibility:
+        """1 on [a, b], and 0 elsewhere.
+
+        >>> Possibility.interval(0, 0.5)
+        Possibility.interval(0, 1/2)
+        """
+        return _made("interval", [a, b])
+
+    @staticmethod
+    def triangle(a: Quantity, b: Quantity, c: Quantity) -> Possibility:
+        """Rises from 0 at a to 1 at b, and falls to 0 at c.
+
+        >>> Possibility.triangle("m/2", "m", "2*m")
+        Possibility.triangle(m/2, m, 2*m)
+        """
+        return _made("triangle", [a, b, c])
+
+    @staticmethod
+    def trapezoid(a: Quantity, b: Quantity, c: Quantity, d: Quantity) -> Possibility:
+        """Rises from 0 at a to 1 at b, stays there until c, and falls to 0 at d.
+
+        >>> Possibility.trapezoid(1, 2, 4, 8)
+        Possibility.trapezoid(1, 2, 4, 8)
+        """
+        return _made("trapezoid", [a, b, c, d])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError("a Possibility cannot be changed")
+        super().__setattr__(name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _made, (self._shape, list(self._declared.values()), self._scope.symbols)
+
+    def _fixed(self, values: Mapping[str, Rat]) -> Possibility:
+        return _made(self._shape, fixed(list(self._declared.values()), values), self._scope.symbols)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Possibility) and other._declared == self._declared
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._declared.items()))
+
+    def __repr__(self) -> str:
+        arguments = (str(Formula(x, self._scope)) for x in self._declared.values())
+        return f"Possibility.{self._shape}({', '.join(arguments)})"
+
+    def _distribution(self) -> Formula:
+        """As a function of t."""
+        return Formula(self._fuzzy.distribution(), self._scope, probability=True)
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle \pi(t) = {self._distribution().latex()}$"
+
+
+def _made(shape: str, given: list[Quantity], symbols: dict[str, Any] | None = None) -> Possibility:
+    scope, owner = Scope(symbols=dict(symbols or {})), f"of Possibility.{shape}"
+    # As with a rate, a value or a width of 0 changes the form of the results.
+    read = {
+        name: scope.read(x, f"{name} {owner}", Kind.POSITIVE if name == "scale" else Kind.RATE)
+        for name, x in zip(_ARGUMENTS[shape], given)
+    }
+    if shape != "decaying":
+        for before, after in pairwise(read):
+            scope.require(read[after] - read[before], f"{after} - {before} {owner}", Kind.RATE)
+    made = object.__new__(Possibility)
+    made._shape, made._declared, made._scope = shape, read, scope
+    made._fuzzy = _CUTS[shape](**read)
+    return made
