@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from symrel.algebra.field import Rat
 from symrel.errors import ModelError
 from symrel.formula.derivation import Value, term_count
-from symrel.formula.scope import Scope
+from symrel.formula.scope import Scope, listed
+from symrel.numeric.approx import Array
 
 _MOST_SHOWN = 2000  # terms that repr and Jupyter spell out
+_POINTS = 201  # of a curve
 
 
 class Display:
     _value: Value
     _scope: Scope
+
+    def __call__(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Any:
+        raise NotImplementedError
 
     @property
     def _entries(self) -> list[Rat]:
@@ -85,6 +93,75 @@ class Display:
         if digits is not None and (not isinstance(digits, int) or not 0 < digits <= 1000):
             raise ModelError(f"digits must be a whole number from 1 to 1000, not {digits!r}")
         return latex(self._written(digits) if digits else self.expr)
+
+    def code(self, language: str = "python", name: str = "formula") -> str:
+        """The source of a stand-alone function, in "python" or "c", of ``parameters`` in order.
+
+        A name that the language reserves gets an underscore. A matrix is returned as a list of
+        rows, or written to a last argument ``out``.
+
+        >>> print(unit.availability(sr.oo).code("python", name="availability"))
+        def availability(lambda_, mu):
+            return mu / (lambda_ + mu)
+        """
+        from symrel.printing.code import source
+
+        return source(self._entries, self.shape, self.parameters, language, name)
+
+    def plot(
+        self,
+        values: Mapping[Any, Any] | None = None,
+        /,
+        *,
+        ax: Any = None,
+        label: str | None = None,
+        **named: Any,
+    ) -> Any:
+        """Draws the formula on Matplotlib axes, new ones by default, and returns them.
+
+        One name is given an array or a range ``(start, stop)``, and the others numbers. By
+        default t runs for as long as the formula takes to settle.
+
+        >>> ax = unit.availability().plot(lambda_=1, mu=9, label="one unit")
+        >>> ax.get_xlim()[0], ax.get_xlabel()
+        (np.float64(0.0), 't')
+        """
+        from symrel.printing.plots import draw
+
+        given = self._scope.named(values, named)
+        name, x = self._abscissa(given)
+        table = np.reshape(self({**given, name: x}), (len(x), -1))
+        labels = [None if label is None else str(label)]
+        if self.shape:
+            labels = [f"{label or ''}[{i}, {j}]" for i, j in np.ndindex(self.shape)]
+        return draw(ax, name, x, list(zip(labels, table.T)))
+
+    def _abscissa(self, given: Mapping[str, Any]) -> tuple[str, Array]:
+        """The name that varies in a plot, and its values."""
+        varied = [n for n, x in given.items() if isinstance(x, list | tuple) or np.ndim(x) > 0]
+        if len(varied) > 1:
+            raise ModelError(f"a plot varies one name, but {listed(varied)} are each given many")
+        if not varied:
+            if "t" in given or "t" not in self.parameters:
+                name = next(iter(self.parameters), "t")
+                raise ModelError(f"give one name a range to plot over, as in {{{name!r}: (0, 1)}}")
+            return "t", np.linspace(0, self._time_span(given), _POINTS)
+        name = varied[0]
+        try:
+            x = np.asarray(given[name], dtype=float)
+        except (TypeError, ValueError):
+            x = np.empty(0)
+        if x.ndim != 1 or not x.size or not np.isfinite(x).all():
+            raise ModelError(f"{name} must be a range (start, stop) or a list of finite numbers")
+        is_range = isinstance(given[name], tuple) and len(x) == 2
+        return name, np.linspace(x[0], x[1], _POINTS) if is_range else x
+
+    def _time_span(self, given: Mapping[str, Any]) -> float:
+        from symrel.printing.plots import time_span
+
+        self({**given, "t": 0.0})  # its errors name what is missing or wrong
+        point = {name: Scope().read(x, name) for name, x in given.items()}
+        return time_span(self._entries, point)
 
     def _summary(self) -> str:
         return f"a formula of {self._size:,} terms in {', '.join(self.parameters) or 'numbers'}"
