@@ -13,7 +13,7 @@ from math import comb
 from typing import NoReturn
 
 from symrel.algebra.field import Rat, symbol
-from symrel.algebra.functions import HALF, exp, log, power
+from symrel.algebra.functions import HALF, exp, gamma, log, power
 from symrel.errors import LimitError, ModelError, suggestion
 
 MAX_LENGTH = 10_000  # characters
@@ -30,7 +30,7 @@ GREEK = dict(
 )
 GREEK |= {letter.upper(): name.capitalize() for letter, name in GREEK.items()}
 
-_FUNCTIONS = {"exp": exp, "log": log, "sqrt": lambda x: power(x, HALF)}
+_FUNCTIONS = {"exp": exp, "log": log, "sqrt": lambda x: power(x, HALF), "gamma_function": gamma}
 _SIGNS = str.maketrans("−–‐‑×·⋅∗÷∕⁄", "----****///")
 _SUPERSCRIPTS = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _TOKEN = re.compile(

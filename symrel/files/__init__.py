@@ -1,1 +1,5 @@
-"""Model files."""
+"""Model files: TOML, tables and PRISM."""
+
+from symrel.files.formats import load, save
+
+__all__ = ["load", "save"]

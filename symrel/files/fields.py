@@ -1,0 +1,120 @@
+"""The values of a document's keys: quantities, states, distributions and durations."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+from symrel.errors import ModelError, SymrelError, suggestion
+from symrel.files.labels import Labels
+from symrel.models import durations
+from symrel.models.possibility import Possibility
+
+Makers = Mapping[str, Callable[..., Any]]
+
+DURATIONS: Makers = {
+    "exponential": durations.Exponential,
+    "erlang": durations.Erlang,
+    "phase-type": durations.PhaseType,
+    "deterministic": durations.Deterministic,
+    "uniform": durations.Uniform,
+    "gamma": durations.Gamma,
+    "weibull": durations.Weibull,
+    "lognormal": durations.Lognormal,
+    "general": durations.General,
+}
+POSSIBILITIES: Makers = {
+    "decaying": Possibility.decaying,
+    "interval": Possibility.interval,
+    "triangle": Possibility.triangle,
+    "trapezoid": Possibility.trapezoid,
+}
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Puts a place before the message of any error within."""
+    try:
+        yield
+    except SymrelError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def check_keys(table: Any, required: Collection[str], optional: Collection[str] = ()) -> None:
+    known = [*required, *optional]
+    if not isinstance(table, dict):
+        raise ModelError(f"expected a table with the keys {', '.join(known)}, not {table!r:.60}")
+    for key in table:
+        if key not in known:
+            raise ModelError(f"unknown key {key!r:.60}{suggestion(key, known)}")
+    for key in required:
+        if key not in table:
+            raise ModelError(f"the key {key!r} is missing")
+
+
+def choice(given: Any, options: Collection[str], what: str) -> str:
+    """One of the options, in any letter case, and with or without its hyphens."""
+    for option in options:
+        if "".join(filter(str.isalnum, str(given).lower())) == option.replace("-", ""):
+            return option
+    raise ModelError(f"unknown {what} {given!r:.60}{suggestion(given, options)}")
+
+
+def quantities(given: Any) -> Any:
+    """Decimals as text, which is read exactly and within the limits on an expression."""
+    if isinstance(given, list):
+        return [quantities(item) for item in given]
+    return str(given) if isinstance(given, Decimal) and given.is_finite() else given
+
+
+def label(given: Any) -> Any:
+    if isinstance(given, list | tuple):
+        return tuple(label(part) for part in given)
+    if isinstance(given, Decimal):
+        return float(given)
+    if not isinstance(given, str | int | float):
+        raise ModelError(f"a state is text, a number or a list of them, not {given!r:.60}")
+    return given
+
+
+def labels(given: Any) -> Any:
+    return [label(item) for item in given] if isinstance(given, list) else given
+
+
+def distribution(given: Any, known: Labels) -> Any:
+    """A state, {state = probability}, [{state, probability}, ...], or a list of probabilities."""
+    if isinstance(given, Mapping):
+        return known.distribution({state: quantities(p) for state, p in given.items()})
+    if not isinstance(given, list):
+        return known.one(float(given) if isinstance(given, Decimal) else given)
+    if not any(isinstance(entry, dict) for entry in given):
+        is_state = len(given) != len(known.states) or label(given) in known.states
+        return label(given) if is_state else quantities(given)
+    chances = {}
+    for entry in given:
+        check_keys(entry, ["state", "probability"])
+        if (state := known.one(label(entry["state"]))) in chances:
+            raise ModelError(f"the state {state!r} is listed twice")
+        chances[state] = quantities(entry["probability"])
+    return chances
+
+
+def made(table: Any, makers: Makers) -> Any:
+    """What a table such as { distribution = "erlang", stages = 2, rate = "mu" } describes."""
+    if not isinstance(table, dict) or "distribution" not in table:
+        raise ModelError(
+            f'expected a table {{ distribution = "...", ... }} with one of {", ".join(makers)}'
+        )
+    maker = makers[choice(table["distribution"], makers, "distribution")]
+    parameters = inspect.signature(maker).parameters
+    required = [name for name, p in parameters.items() if p.default is p.empty]
+    check_keys(table, ["distribution", *required], parameters)
+    return maker(**{name: quantities(table[name]) for name in parameters if name in table})
+
+
+def clock(given: Any) -> Any:
+    """A quantity or a duration."""
+    return made(given, DURATIONS) if isinstance(given, dict) else quantities(given)

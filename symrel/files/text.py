@@ -1,0 +1,63 @@
+"""A file's bytes as text, however it was saved."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from symrel.errors import LimitError, ModelError
+
+MAX_BYTES = 20_000_000
+
+_MARKS = {  # UTF-32's mark begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise ModelError(f"cannot read it: {getattr(error, 'strerror', error)}") from None
+    if len(data) > MAX_BYTES:
+        raise LimitError(f"the file is past the limit of {MAX_BYTES:,} bytes")
+    return data
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The text, without a byte-order mark, and with plain line ends."""
+    data = read_bytes(path)
+    encoding = encoding or _encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise ModelError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise ModelError(
+            f"line {line} is not {encoding} text; save it as UTF-8, or give encoding= (--encoding)"
+        ) from None
+    if "\0" in text:
+        raise ModelError("it is not a text file")
+    text = re.sub(r"\r+\n?" if "\n" in text else r"\r", "\n", text)
+    return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
+    if 8 * abs(even - odd) > len(data[:200]):  # UTF-16 without its mark
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
