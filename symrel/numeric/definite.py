@@ -42,7 +42,7 @@ def _definite(atom: Definite, at: Balls) -> Number:
 
     def height(u: Number) -> Number:
         inner = Balls({**at.values, DUMMY: u}, at.goal, at.cache)
-        inner.known.update(steady)
+        inner.known.update(steady.items())
         return inner(integrand)
 
     weighted, size, before = arb(0), arb(0), UNKNOWN

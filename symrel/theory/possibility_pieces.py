@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cmp_to_key, reduce
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import symrel.numeric.definite  # noqa: F401 (registers how the integrals are evaluated)
 from symrel.algebra.calculus import substitute
@@ -80,9 +80,18 @@ def convolution(first: Pieces, *factors: Pieces) -> Rat:
     if any(kink.names for kink in kinks):
         return total(term.anywhere() for term in terms)
     # The kinks are numbers, so between two of them each term has one form.
-    ordered = sorted(kinks, key=cmp_to_key(lambda a, b: sign(a - b) or 0))
+    ordered = sorted(kinks, key=_order_at(ZERO))
     early = [(b, total(term.near((a + b) / 2) for term in terms)) for a, b in pairwise(ordered)]
     return Pieces.of(early, total(term.near(ordered[-1] + 1) for term in terms)).at(T)
+
+
+def _order_at(time: Rat) -> Callable[[Rat], Any]:
+    """The sort key for functions of T alone, by their values at one time."""
+
+    def compare(a: Rat, b: Rat) -> int:
+        return sign(substitute(a - b, {"t": time})) or 0
+
+    return cmp_to_key(compare)
 
 
 def _overlap(spans: tuple[Span, ...]) -> Span:
@@ -109,10 +118,6 @@ class _Term:
 
     def near(self, time: Rat) -> Rat:
         """Its form in T around a time that is no kink."""
-
-        def compare(a: Rat, b: Rat) -> int:
-            return sign(substitute(a - b, {"t": time})) or 0
-
-        order = cmp_to_key(compare)
+        order = _order_at(time)
         low, high = max(self.lows, key=order), min(self.highs, key=order)
-        return definite(self.integrand, low, high) if compare(low, high) < 0 else ZERO
+        return definite(self.integrand, low, high) if order(low) < order(high) else ZERO
