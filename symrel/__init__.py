@@ -60,9 +60,9 @@ _MODULES = {
 
 __all__ = [
     "Deterministic", "Duration", "Erlang", "Exponential", "Formula", "Gamma", "General", "KOutOfN",
-    "LimitError", "Lognormal", "Markov", "Model", "ModelError", "PhaseType", "Possibilistic", "Possibility",
-    "PrecisionError", "SemiMarkov", "SymrelError", "Uniform", "Weibull", "compare", "limits",
-    "load", "oo", "report", "s", "simulate", "t",
+    "LimitError", "Lognormal", "Markov", "Model", "ModelError", "PhaseType", "Possibilistic",
+    "Possibility", "PrecisionError", "SemiMarkov", "SymrelError", "Uniform", "Weibull", "compare",
+    "limits", "load", "oo", "report", "s", "simulate", "t",
 ]  # fmt: skip
 
 

@@ -12,6 +12,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import factorial
 
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
+
 from symrel.algebra.field import (
     ONE,
     ZERO,
@@ -141,10 +143,20 @@ def degree(polynomial: Rat, gen: Generator) -> int:
     return max(int(polynomial.num.degrees()[polynomial.gens.index(gen)]), 0)
 
 
-def factors(polynomial: Rat, *, squarefree: bool = False) -> list[tuple[Rat, int]]:
+def factored(poly: Poly) -> tuple[int, list[tuple[Poly, int]]]:
+    """A whole number, and irreducible factors with their multiplicities."""
+    ring = poly.context()
+    # Over the rationals, as python-flint's integer routine overflows in sorting large factors.
+    unit, found = fmpq_mpoly(poly, fmpq_mpoly_ctx.get(("x", ring.nvars()), "lex")).factor()
+    return int(unit), [
+        (ring.from_dict({powers: c.p for powers, c in factor.terms()}), int(count))
+        for factor, count in found
+    ]
+
+
+def factors(polynomial: Rat) -> list[tuple[Rat, int]]:
     """The numerator's factors that are not numbers, with their multiplicities."""
-    _, found = polynomial.num.factor_squarefree() if squarefree else polynomial.num.factor()
-    return [(polynomial.polynomial(factor), int(power)) for factor, power in found]
+    return [(polynomial.polynomial(factor), count) for factor, count in factored(polynomial.num)[1]]
 
 
 def series_quotient(above: Sequence[Rat], below: Sequence[Rat], count: int) -> list[Rat]:

@@ -81,7 +81,7 @@ def inverse(image: Rat, time: Rat) -> Rat:
             return ZERO
         if degree(image.denominator, LAPLACE) == 1:
             return rational_inverse(image, time)
-    elif (known := _of_known_tail(image, time)) is not None:
+    elif (known := _of_integrands(image, time)) is not None:
         return known
     if not time:
         if all(length.sign() == 1 for length in delays(image).values()):
@@ -90,22 +90,45 @@ def inverse(image: Rat, time: Rat) -> Rat:
     return Rat.of_generator(Inverse("inverse", (image, time)))
 
 
-def _of_known_tail(image: Rat, time: Rat) -> Rat | None:
-    """R(s) + (a + b/x) G*(x), with x = s + c, inverts through G's density and tail."""
+def _of_integrands(image: Rat, time: Rat) -> Rat | None:
+    """A sum of delayed integrals, each times a simple factor, inverts to their integrands."""
     moving = [atom for atom in image.atoms if "s" in atom.names]
-    atom = moving[0]
-    if len(moving) > 1 or not isinstance(atom, Transform) or atom in image.denominator.support:
+    integrals = [atom for atom in moving if isinstance(atom, Transform)]
+    if not integrals or not time or len(integrals) + len(delays(image)) < len(moving):
         return None
-    x, order, density, tail = *atom.args[:3], atom.args[6]
-    parts = coefficients(image, [atom])
-    if order or not tail or max(parts) > (1,) or "s" in (x - S).names or not time:
+    if not is_rational(image.denominator):
         return None
-    if "s" in (weight := parts[(1,)] * x).denominator.names or degree(weight, LAPLACE) > 1:
+    terms = []
+    for lag, part in delayed_parts(image, lambda _: True):
+        function, rational = ZERO, ZERO  # of U, and of s
+        for powers, weight in coefficients(part, integrals).items():
+            if not any(powers):
+                rational += weight
+            elif sum(powers) > 1 or not (pair := _unwound(integrals[powers.index(1)], weight)):
+                return None
+            else:
+                function, rational = function + pair[0], rational + pair[1]
+        if (time - lag).sign() != -1:
+            value = substitute(function, {str(U): time - lag}) + inverse(rational, time - lag)
+            terms.append(cases(time, lag, ZERO, value) if lag else value)
+    return total(terms)
+
+
+def _unwound(atom: Transform, weight: Rat) -> tuple[Rat, Rat] | None:
+    """weight(s) times an integral at x = s + c: a function of U, and a rational transform.
+
+    The weight is a polynomial in s, which differentiates, plus b/x, which integrates.
+    """
+    x, order, integrand, tail = *atom.args[:3], atom.args[6]
+    b = proper_part(weight) * x
+    if "s" in (x - S).names or "s" in b.names or (b and (order or not tail)):
         return None
-    a = derivative(weight, "s")
-    b = weight - a * x
-    at_time = substitute(a * density - b * tail, {str(U): time})
-    return at_time * exp((S - x) * time) + inverse(parts.get((0,), ZERO) + b / x, time)
+    damping = exp((S - x) * U)
+    function, current = -b * tail * damping, U ** (order.integer or 0) * integrand * damping
+    for k, term in enumerate(coefficient_list(weight - b / x, "s")):
+        current = derivative(current, str(U)) if k else current
+        function += term * current
+    return function, b / x
 
 
 def rational_inverse(image: Rat, time: Rat) -> Rat:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from symrel.algebra.calculus import derivative, substitute
-from symrel.algebra.field import Rat, T
+from symrel.algebra.calculus import derivative, substitute, vanishes
+from symrel.algebra.field import ZERO, Rat, T
 from symrel.algebra.inverse import inverse
 from symrel.errors import ModelError
 from symrel.formula import calling, operations
@@ -159,6 +160,10 @@ class Formula(Display):
                     value, recipe, sentence, "f", scope=scope, probability=self._is_probability
                 )
             except ZeroDivisionError:
+                if self._transform is not None and values.get("t") == 0:  # as in log(t)
+                    start = Recipe(Formula._fixed, (self, {"t": ZERO}))
+                    known = Formula(inverse(self._transform(), ZERO), self._scope, None, start)
+                    return known._fixed({n: x for n, x in values.items() if n != "t"})
                 if self._recipe is None:
                     raise ModelError("the formula has a pole at these values") from None
         # Values that hold a replaced name go in afterwards, or they would be replaced twice.
@@ -168,6 +173,7 @@ class Formula(Display):
             value = fresh._mapped(lambda entry: substitute(entry, values))
         except ZeroDivisionError:
             raise ModelError("the formula has a pole at these values") from None
+        recipe = replace(recipe, operands=(fresh, values))
         return Formula(value, scope, fresh._steps, recipe, probability=self._is_probability)
 
     def diff(self, name: Any) -> Formula:
@@ -265,14 +271,16 @@ class Formula(Display):
         return Formula(entry, self._scope, self._steps, Recipe(operator.getitem, (self, index)))
 
     def __eq__(self, other: object) -> bool:
-        """Equal as written in the field; equal functions in different forms may differ."""
+        """True only for equal functions; but identities of special functions go unseen."""
         try:
-            return self._value == _operand(other)._value
+            known = _operand(other)
         except ModelError:
             return NotImplemented
+        pairs = zip(self._entries, known._entries)
+        return self.shape == known.shape and all(a == b or vanishes(a - b) for a, b in pairs)
 
     def __hash__(self) -> int:
-        return hash(tuple(self._entries))
+        return hash(self.shape)
 
     def __neg__(self) -> Formula:
         return _combine("*", -1, self)

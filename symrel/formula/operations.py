@@ -7,9 +7,17 @@ from collections.abc import Sequence
 from functools import cmp_to_key, reduce
 
 from symrel.algebra import matrices
-from symrel.algebra.calculus import at_zero, leading_series, replace, substitute
+from symrel.algebra.calculus import (
+    at_zero,
+    derivative,
+    explicit,
+    leading_series,
+    replace,
+    substitute,
+    taylor,
+)
 from symrel.algebra.delays import delayed_parts, delays
-from symrel.algebra.field import ZERO, Generator, Rat, S, T, symbol, total
+from symrel.algebra.field import ZERO, Atom, Generator, Rat, S, T, symbol, total
 from symrel.algebra.functions import INFINITY as INFINITY
 from symrel.algebra.functions import cases, power
 from symrel.algebra.inverse import Inverse, inverse, laplace
@@ -80,27 +88,40 @@ def without_time(scope: Scope) -> Scope:
 
 
 def final_value(value: Rat) -> Rat:
-    """The limit in t, by the final value theorem."""
-    if "t" not in value.names:
-        return value
-    refusal = ModelError("the long run cannot be read off this formula; ask the model with t=oo")
-    limits: dict[Generator, Rat] = {}
+    """The limit as t grows."""
     try:
-        for atom in value.atoms:
-            if "t" in atom.names and atom.label == "cases" and len(atom.args) % 3:
-                limits[atom] = final_value(atom.args[-1])
-            elif (
-                "t" in atom.names
-                and not isinstance(atom, Inverse)
-                and not (atom.label == "exp" and (atom.args[0] / T).sign() == -1)
-            ):
-                raise refusal
-        value = replace(value, limits)
-        # An average over [0, t] has the limit of the slope of its integral.
-        whole = value * T if "t" in value.denominator.names else value
-        return at_zero(laplace(whole) * S ** (1 if whole is value else 2))
-    except (ModelError, ZeroDivisionError):
-        raise refusal from None
+        return _limit(value)
+    except ZeroDivisionError:
+        raise ModelError(
+            "the formula has no limit in t that can be read off it; ask the model with t=oo"
+        ) from None
+
+
+def _limit(value: Rat) -> Rat:
+    return at_zero(substitute(_eventually(value), {"t": 1 / T}), "t")
+
+
+def _eventually(value: Rat) -> Rat:
+    """A rational function of t that the value approaches; ZeroDivisionError if none is seen."""
+    return replace(value, {atom: _trend(atom) for atom in value.atoms if "t" in atom.names})
+
+
+def _trend(atom: Atom) -> Rat:
+    if isinstance(atom, Inverse) and atom.args[1] == T:  # the final value theorem
+        slope, level = taylor(atom.args[0] * S**2, "s", 2)
+        return slope * T + level
+    if atom.label == "exp" and derivative(atom.args[0], "t").sign() == -1:
+        return ZERO
+    if atom.label != "cases":
+        return atom.rebuild([_limit(arg) for arg in atom.args])
+    kept: list[Rat] = []
+    for low, high, value in zip(*(atom.args[i::3] for i in range(3))):
+        gap = _eventually(high - low)
+        if (sign := derivative(gap, "t").sign()) == 1:
+            return cases(*kept, _eventually(value))
+        if sign != -1:
+            kept += [ZERO, _limit(gap), _eventually(value)]
+    return cases(*kept, *[_eventually(atom.args[-1]) for _ in range(len(atom.args) % 3)])
 
 
 def leading(value: Rat, names: Sequence[str], orders: int) -> Rat:
@@ -109,7 +130,7 @@ def leading(value: Rat, names: Sequence[str], orders: int) -> Rat:
     small = symbol("%small")
     try:
         scaled = substitute(value, {name: small * symbol(name) for name in names})
-        return total(leading_series(scaled, str(small), orders)[1])
+        return explicit(total(leading_series(scaled, str(small), orders)[1]))
     except ZeroDivisionError:
         raise ModelError(f"the formula has no power series in {listed(names)} at 0") from None
 

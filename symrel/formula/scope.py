@@ -45,7 +45,7 @@ class Condition:
 
 def shown(value: Rat) -> str:
     """A value for a message."""
-    if value.is_number and value.integer is None and abs(value.number) < 1e300:
+    if value.is_number and value.integer is None and abs(value.number) < 10**300:
         return f"{float(value.number):.12g}"
     return f"{value!r:.80}"
 

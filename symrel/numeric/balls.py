@@ -54,9 +54,9 @@ class Balls:
         if all(isinstance(x, fmpq) for x in point):
             return fmpq_mpoly(poly, fmpq_mpoly_ctx.get(("x", len(point)), "lex"))(*point)
         if id(poly) not in self.cache:  # the entry keeps the polynomial, and so its id, alive
-            self.cache[id(poly)] = poly, Horner(poly.monoms()), [fmpq(c) for c in poly.coeffs()]
-        _, horner, coefficients = self.cache[id(poly)]
-        return horner(coefficients, point)
+            self.cache[id(poly)] = poly, Horner(poly.monoms(), poly.coeffs())
+        horner = self.cache[id(poly)][1]
+        return horner(horner.constants, point)
 
 
 def ball(number: Number) -> Number:

@@ -16,22 +16,23 @@ from math import erfc, log, pi, sqrt
 from typing import Any
 
 import numpy as np
-from flint import acb, acb_poly, arb, ctx, fmpq
+from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 
+from symrel.algebra.calculus import coefficient_list, explicit
 from symrel.algebra.delays import Powers, pieces
-from symrel.algebra.field import ZERO, Rat
+from symrel.algebra.field import ZERO, Rat, T
 from symrel.algebra.integrals import Transform
 from symrel.algebra.inverse import inverse
 from symrel.budget import progress
 from symrel.errors import LimitError
 from symrel.numeric.approx import DTYPES, Approx, exact, roundoff
 from symrel.numeric.balls import UNKNOWN, Balls, ball
-from symrel.numeric.samples import Line, Sampler
+from symrel.numeric.samples import BLOCK, Line, Sampler
 from symrel.numeric.singularities import abscissa, resonances, time_scales
 
 _FEW_PIECES = 10  # t/tau up to which the pieces are tried first
 _MOST_TERMS = 300_000
-_BLOCK = 32
+_MOST_EXACT_PIECES = 200
 NEGLIGIBLE = arb(2) ** -1010
 
 
@@ -65,21 +66,49 @@ class Contour:
         self.costly = any(isinstance(atom, Transform) for atom in image.atoms)
         self._abscissas: dict[tuple[bool, bool], Any] = {}
         self._resonances: dict[bool, Any] = {}
+        self._polynomials: dict[Powers, Any] = {}
 
     def balls(self, times: Sequence[Any], goal: int) -> list[Any]:
         """Values at exact times, to ``goal`` bits where that can be reached."""
         with np.errstate(all="ignore"), ctx.workprec(goal + 64):
             found = {t: self._initial(self.sampler.image) for t in times if t == 0}
             found |= {t: arb(0) for t in times if t < 0}
+            found |= self._polynomial_pieces([t for t in times if t > 0])
+            rest = [t for t in set(times) if t not in found]
             lengths = self.sampler.lengths
-            late = [t for t in set(times) if t > _FEW_PIECES * min(lengths, default=0)]
+            late = [t for t in rest if t > _FEW_PIECES * min(lengths, default=0)]
             self._refine(late, goal, found, whole=True, most=4 if lengths else 64)
             if lengths:
-                rest = [t for t in set(times) if not _good(found.get(t), goal)]
+                rest = [t for t in rest if not _good(found.get(t), goal)]
                 self._refine(rest, goal, found, whole=False, most=16)
                 rest = [t for t in rest if not _good(found.get(t), goal)]
                 self._refine(rest, goal, found, whole=True, most=256, least=16)
         return [found.get(t, UNKNOWN) for t in times]
+
+    def _polynomial_pieces(self, times: Sequence[Any]) -> dict[Any, Any]:
+        """With fixed and uniform times alone the pieces are polynomials, and are summed exactly."""
+        sampler = self.sampler
+        if (
+            sampler.first is None
+            or sampler.first.size > 2
+            or len(sampler.image.atoms) > len(sampler.lengths)
+        ):
+            return {}
+        found = {}
+        for t in sorted(times):
+            try:
+                wanted = set(sampler.powers_until(t))
+            except LimitError:
+                break
+            if len(wanted) > _MOST_EXACT_PIECES and sampler.first.num.total_degree() > 1:
+                break
+            if not wanted <= self._polynomials.keys():
+                self._polynomials = dict.fromkeys(wanted, fmpq_poly())
+                for powers, part in pieces(sampler.image, wanted.__contains__):
+                    terms = coefficient_list(explicit(inverse(part, T)), "t")
+                    self._polynomials[powers] = fmpq_poly([term.number for term in terms])
+            found[t] = arb(sum(self._polynomials[p](t - sampler.lag(p)) for p in wanted))
+        return found
 
     def _levels(self, goal: int) -> Iterator[Level]:
         for dtype, nats in zip(DTYPES, (36, 46)):
@@ -164,7 +193,7 @@ class Contour:
             alive = poles[(float(shift) - poles.real) * reach / 2 < level.nats]
             if len(alive):
                 count = max(count, 3 * alive.imag.max() * reach * level.periods / (2 * pi))
-        return _BLOCK * (int(count * factor) // _BLOCK + 1)
+        return BLOCK * (int(count * factor) // BLOCK + 1)
 
     def _invert(
         self,
@@ -252,11 +281,11 @@ def _float_sums(
     if dtype is not np.float64:
         x += [float(turn - exact(head)) for turn, head in zip(turns, x)]
     angle = 8j * np.arctan(dtype(1)) * x[:, None]
-    near = np.exp(angle * np.arange(_BLOCK))
-    far = np.exp(angle * np.arange(0, 2 * count, _BLOCK))
+    near = np.exp(angle * np.arange(BLOCK))
+    far = np.exp(angle * np.arange(0, 2 * count, BLOCK))
 
     def series(values: Any, terms: int) -> Any:
-        table = (values[:terms] * _float_filter(terms, level.nats, dtype)).reshape(-1, _BLOCK)
+        table = (values[:terms] * _float_filter(terms, level.nats, dtype)).reshape(-1, BLOCK)
         return (np.einsum("tj,kj->tk", near, table) * far[:, : len(table)]).sum(axis=1)
 
     full, half = series(samples.value, 2 * count), series(samples.value, count)
@@ -286,12 +315,12 @@ def _ball_sums(
     def series(values: Any, terms: int) -> Callable[[Any], Any]:
         # In blocks: Horner's rule on complex balls loses half a bit a step.
         filtered = [value * weight for value, weight in zip(values, _ball_filter(terms, level))]
-        blocks = [acb_poly(filtered[k : k + _BLOCK]) for k in range(0, terms, _BLOCK)]
+        blocks = [acb_poly(filtered[k : k + BLOCK]) for k in range(0, terms, BLOCK)]
 
         def at(turn: Any) -> Any:
             phase = acb(2 * turn).exp_pi_i()
             return sum(
-                b(phase) * acb(2 * turn * k * _BLOCK).exp_pi_i() for k, b in enumerate(blocks)
+                b(phase) * acb(2 * turn * k * BLOCK).exp_pi_i() for k, b in enumerate(blocks)
             )
 
         return at

@@ -101,10 +101,9 @@ class Evaluator:
             if not value.is_finite() and (not self.value.atoms or (tries := tries - 1) == 0):
                 return None
             extra *= 2 if self.estimated else 3
-        where = ", ".join(f"{name} = {float(x):g}" for name, x in point.items())
-        raise PrecisionError(
-            f"the value cannot be computed to {bits} bits{' at ' * bool(where)}{where}"
-        )
+        if not value.is_finite():
+            return None
+        raise _imprecise(point, bits)
 
     def _limit(self, point: Mapping[str, Any], bits: int) -> Number:
         """At 0/0, the values at ever nearer points tell a limit from a pole."""
@@ -121,5 +120,15 @@ class Evaluator:
                     return near[1]
                 if abs(near[1]) < abs(near[0]) * arb(2) ** (-bits // 8):
                     return arb(0)
-        where = ", ".join(f"{name} = {float(x):g}" for name, x in point.items())
-        raise Undefined(f"the formula has no finite real value{' at ' * bool(where)}{where}")
+        elif self.estimated:
+            raise _imprecise(point, bits)
+        raise Undefined(f"the formula has no finite real value{_at(point)}")
+
+
+def _at(point: Mapping[str, Any]) -> str:
+    where = ", ".join(f"{name} = {float(x):g}" for name, x in sorted(point.items()))
+    return where and f" at {where}"
+
+
+def _imprecise(point: Mapping[str, Any], bits: int) -> PrecisionError:
+    return PrecisionError(f"the value cannot be computed to {bits * 3 // 10} digits{_at(point)}")

@@ -187,7 +187,13 @@ def _polar(terms: Sequence[Term], dtype: Any) -> list[tuple[Any, ...]]:
                 size = weight.abs_upper()
                 if size != 0:
                     wave = root.imag if root.imag > 0 else 0
-                    numbers = (root.real, wave, size, weight.mid().arg(), 4 * weight.rad() / size)
+                    numbers = (
+                        root.real,
+                        wave,
+                        size,
+                        acb(weight).mid().arg(),
+                        4 * weight.rad() / size,
+                    )
                     decay, frequency, *rest = (Approx.of(x, dtype).value for x in numbers)
                     if weight.is_finite():
                         size = abs(weight.mid())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import groupby
+from operator import add, iadd, imul, itemgetter, mul
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,81 +12,106 @@ import numpy as np
 from symrel.algebra.field import Poly
 from symrel.numeric.approx import Approx, roundoff
 
-# A coefficient's index, or a variable with steps: add this node, then multiply by that power.
-Node: TypeAlias = "int | tuple[int, list[tuple[Node, int]]]"
+Term: TypeAlias = tuple[int, ...]  # exponents, then the register of the coefficient
+
+_ONE = 0  # the register that holds the coefficient 1
 
 
 class Horner:
-    def __init__(self, monomials: Sequence[Sequence[int]]) -> None:
-        sparse = [[(-i, int(e)) for i, e in enumerate(powers) if e] for powers in monomials]
-        order = sorted(range(len(sparse)), key=sparse.__getitem__, reverse=True)
-        self.root = _nested(order, sparse, 0) if order else None
-        self.degree = max((sum(e for _, e in term) for term in sparse), default=0)
+    """A straight-line program for a polynomial. Equal parts of it are computed once.
 
-    def __call__(self, coefficients: Sequence[Any], variables: Sequence[Any]) -> Any:
-        powers: dict[tuple[int, int], Any] = {}
+    Registers hold 1, the variables, the distinct ``constants``, then the results of the steps.
+    """
 
-        def run(node: Node) -> Any:
-            if isinstance(node, int):
-                return coefficients[node]
-            variable, steps = node
-            result = None
-            for child, gap in steps:
-                # In place: an array here is always one that this call has made.
-                if result is None:
-                    result = run(child)
-                else:
-                    result += run(child)
-                if gap == 1:
-                    result *= variables[variable]
-                elif gap:
-                    if (variable, gap) not in powers:
-                        powers[variable, gap] = variables[variable] ** gap
-                    result *= powers[variable, gap]
-            return result
+    def __init__(self, monomials: Sequence[Sequence[int]], coefficients: Sequence[Any]) -> None:
+        self.count = len(monomials[0]) if monomials else 0
+        self.constants = [c for c in dict.fromkeys(coefficients) if c != 1]
+        place = {c: 1 + self.count + i for i, c in enumerate(self.constants)}
+        self._first = 1 + self.count + len(place)
+        self._roundings = [0] * (1 + self.count) + [1] * len(place)
+        self._steps: dict[tuple[bool, int, int], int] = {}
+        terms = [(*map(int, m), place.get(c, _ONE)) for m, c in zip(monomials, coefficients)]
+        self.degree = max((sum(term[:-1]) for term in terms), default=0)
+        self._result = self._nested(sorted(terms, reverse=True), 0) if terms else None
+        self.roundings = 0 if self._result is None else self._roundings[self._result]
+        self._program = self._scheduled()
+        self._steps.clear()
 
-        return 0 if self.root is None else run(self.root)
+    def _step(self, multiply: bool, a: int, b: int) -> int:
+        if multiply and _ONE in (a, b):
+            return a + b
+        key = multiply, max(a, b), min(a, b)
+        if key not in self._steps:
+            self._steps[key] = len(self._roundings)
+            before = self._roundings[a], self._roundings[b]
+            self._roundings.append(1 + (sum(before) if multiply else max(before)))
+        return self._steps[key]
 
+    def _power(self, register: int, exponent: int) -> int:
+        if exponent < 2:
+            return register if exponent else _ONE
+        half = self._power(register, exponent // 2)
+        return self._step(True, self._step(True, half, half), register if exponent % 2 else _ONE)
 
-def _nested(terms: list[int], sparse: list[list[tuple[int, int]]], depth: int) -> Node:
-    """The terms agree in their first ``depth`` variables, and are sorted by the rest."""
-    if len(sparse[terms[0]]) == depth:
-        return terms[0]
-    variable = sparse[terms[0]][depth][0]
+    def _nested(self, terms: list[Term], variable: int) -> int:
+        """The terms are sorted, and agree in the variables before this one."""
+        while variable < self.count and not terms[0][variable]:
+            variable += 1
+        if variable == self.count:
+            return terms[0][-1]
+        result, above = None, 0
+        for power, group in groupby(terms, itemgetter(variable)):
+            part = self._nested(list(group), variable + 1)
+            if result is not None:
+                raised = self._step(True, result, self._power(1 + variable, above - power))
+                part = self._step(False, raised, part)
+            result, above = part, power
+        assert result is not None
+        return self._step(True, result, self._power(1 + variable, above))
 
-    def exponent(term: int) -> int:
-        rest = sparse[term]
-        return rest[depth][1] if len(rest) > depth and rest[depth][0] == variable else 0
+    def _scheduled(self) -> list[tuple[Any, int, int, list[int]]]:
+        """Each step, in place where an operand is not needed again, and what it frees."""
+        last = {register: i for i, (_, *pair) in enumerate(self._steps) for register in pair}
+        program = []
+        for i, (multiply, a, b) in enumerate(self._steps):
+            dying = [r for r in {a, b} if r >= self._first and last[r] == i]
+            if dying and a not in dying:
+                a, b = b, a
+            action = ((add, iadd), (mul, imul))[multiply][bool(dying)]
+            program.append((action, a, b, dying))
+        return program
 
-    groups = [(power, list(group)) for power, group in groupby(terms, exponent)]
-    lower = [power for power, _ in groups[1:]] + [0]
-    return -variable, [
-        (_nested(group, sparse, depth + bool(power)), power - below)
-        for (power, group), below in zip(groups, lower)
-    ]
+    def __call__(self, constants: Sequence[Any], variables: Sequence[Any]) -> Any:
+        """``constants`` are numbers, of any kind, for those of this program."""
+        if self._result is None:
+            return 0
+        registers = [1, *variables[: self.count], *constants]
+        for action, a, b, dying in self._program:
+            registers.append(action(registers[a], registers[b]))
+            for register in dying:
+                registers[register] = None
+        return registers[self._result]
 
 
 class Polynomial:
     """An integer polynomial, evaluated in floats with a bound on the error."""
 
     def __init__(self, poly: Poly) -> None:
-        self.horner = Horner(poly.monoms())
         self.coefficients = poly.coeffs()
-        self.bits = max((c.bit_length() for c in self.coefficients), default=0)
+        self.horner = Horner(poly.monoms(), self.coefficients)
         self.one_sign = len({c > 0 for c in self.coefficients}) < 2
-        self.roundings = 2 * self.horner.degree + sum(d > 0 for d in poly.degrees()) + 1
         self._floats: dict[Any, tuple[list[Any], list[Any]]] = {}
 
     def floats(self, variables: Sequence[Approx], dtype: Any) -> Approx:
         if not self.horner.degree:
             return Approx.of(sum(self.coefficients), dtype)
         if dtype not in self._floats:
-            signed = [Approx.of(c, dtype).value for c in self.coefficients]
+            signed = [Approx.of(c, dtype).value for c in self.horner.constants]
             self._floats[dtype] = signed, [abs(c) for c in signed]
         signed, sizes = self._floats[dtype]
         values = [x.value for x in variables]
         value = self.horner(signed, values)
-        unit = self.roundings * roundoff(value)
+        unit = (self.horner.roundings + 1) * roundoff(value)
         # Within 2^±span no product of the variables underflows; overflow shows by itself.
         span = max(np.finfo(dtype).maxexp - 60, 0) / self.horner.degree
         small = dtype(2) ** -dtype(span)

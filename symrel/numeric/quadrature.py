@@ -80,21 +80,22 @@ class Quadrature:
             results.append(even + odd + acb(slack, slack))
         return results
 
-    def floats(self, x: Approx, least: Any) -> Approx:
-        """The transform at points whose real parts are about ``least`` or more."""
-        dtype = x.value.real.dtype.type
+    def floats(self, near: Approx, far: Approx, least: Any) -> Approx:
+        """The transform at each far + near, whose real parts are about ``least`` or more."""
+        dtype = near.value.real.dtype.type
         span, total = self.span(least)
         for j in span:
             if (j, dtype) not in self._floats:
                 u, weight = self.node(j)
                 self._floats[j, dtype] = Approx.of(u, dtype).value, Approx.of(weight, dtype).value
         u, weights = np.array([self._floats[j, dtype] for j in span]).T
-        terms = np.exp(-np.outer(x.value, u)) * weights
-        even, odd = terms[:, ::2].sum(axis=1), terms[:, 1::2].sum(axis=1)
-        sizes, size, unit = abs(terms), Approx.of(total, dtype).value, roundoff(terms)
-        drift = (sizes * abs(u)).sum(axis=1) * (x.error + unit * abs(x.value))
+        left, right = np.exp(-np.outer(far.value, u)), np.exp(-np.outer(near.value, u)) * weights
+        even, odd = (np.inner(left[:, k::2], right[:, k::2]).ravel() for k in (0, 1))
+        sizes, slopes = (np.inner(abs(left), abs(right * w)).ravel() for w in (1, u))
+        size, unit = Approx.of(total, dtype).value, roundoff(even)
+        drift = np.add.outer(*(x.error + unit * abs(x.value) for x in (far, near))).ravel()
         rule = size * dtype(2) ** -self.bits + 4 * abs(even - odd) ** 2 / size
-        return Approx(even + odd, 3 * unit * sizes.sum(axis=1) + drift + rule)
+        return Approx(even + odd, 4 * unit * sizes + slopes * drift + rule)
 
 
 def _geometric(first: Any, ratio: Any, count: int) -> list[Any]:

@@ -19,6 +19,8 @@ from symrel.numeric.balls import Balls, ball
 from symrel.numeric.horner import Horner
 from symrel.numeric.quadrature import Quadrature
 
+BLOCK = 32  # a regular line has a multiple of this many points
+
 
 def rational(number: Any) -> Any:
     """An exact number, or the midpoint of a ball."""
@@ -53,7 +55,7 @@ class Line:
     def polynomial(self, value: Rat) -> Any:
         gens, horner, constants = self.owner.nested(value, self.dtype, self.bits)
         result = horner(constants, [self.generator(gen) for gen in gens])
-        return result if gens else self.known[LAPLACE] * 0 + (constants[0] if constants else 0)
+        return result if gens else self.known[LAPLACE] * 0 + result
 
     def generator(self, gen: Generator) -> Any:
         if gen not in self.known:
@@ -76,7 +78,11 @@ class Line:
             )
         rule, start = self.owner.rule(atom, self.bits), ball(Balls({"s": self.start})(atom.args[0]))
         if self.dtype is not None:
-            return rule.floats(self(atom.args[0]), start)
+            x = self(atom.args[0])
+            if self.step is None:
+                return rule.floats(x, Approx(np.zeros(1, self.dtype)), start)
+            blocks = Approx(np.arange(0, len(x.value), BLOCK, dtype=self.dtype))
+            return rule.floats(x[:BLOCK], Approx.of(self.step, self.dtype) * blocks, start)
         count = len(self.known[LAPLACE])
         values = [acb("nan")] * count if start < 0 else rule.balls(start, self.step, count)
         return np.array(values, dtype=object)
@@ -105,10 +111,10 @@ class Sampler:
         if polynomial not in self._nested:
             gens = [gen for gen in polynomial.support if "s" in gen.names]
             terms = coefficients(polynomial, gens)
-            self._nested[polynomial] = gens, Horner(list(terms)), list(terms.values())
-        gens, horner, terms = self._nested[polynomial]
+            self._nested[polynomial] = gens, Horner(list(terms), list(terms.values()))
+        gens, horner = self._nested[polynomial]
         if (polynomial, dtype, bits) not in self._constants:
-            values = _accurately(terms, bits)
+            values = _accurately(horner.constants, bits)
             self._constants[polynomial, dtype, bits] = (
                 [Approx.of(value, dtype) for value in values] if dtype else values
             )

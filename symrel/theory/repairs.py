@@ -12,7 +12,7 @@ from symrel.algebra.solver import solve_rows
 from symrel.formula.derivation import Derivation
 from symrel.theory.clocks import Clock
 from symrel.theory.process import Process, Vector, sparse
-from symrel.theory.system import Periods, System
+from symrel.theory.system import Periods, Signal, System
 
 
 class Repairs(System):
@@ -54,6 +54,13 @@ class Repairs(System):
         busy = [rates.get(self.idle + j, ZERO) for j in range(len(self.presence))]
         during = ((self.idle + i, matrices.dot(row, busy)) for i, row in enumerate(self.presence))
         return sparse([*((i, rate) for i, rate in rates.items() if i < self.idle), *during])
+
+    def observed(self, signal: Signal) -> tuple[Process, Vector]:
+        if signal.kind != "frequency":
+            return super().observed(signal)
+        last = len(self.failures) - 1  # broken units with which the next failure counts
+        critical = [self.node(last), *([last] if last < self.idle else [])]
+        return self.process, self.rewards(dict.fromkeys(critical, self.failures[last]))
 
     @cached_property
     def periods(self) -> Periods:

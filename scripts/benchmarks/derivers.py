@@ -1,0 +1,96 @@
+"""One derivation by one tool: seconds from the built model, and the answer at a rational point."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from collections.abc import Callable
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from families import build
+
+import symrel as sr
+
+Outcome = tuple[float, Fraction]
+
+
+def point(model: sr.Model) -> dict[str, Fraction]:
+    """Two different rational functions are all but sure to differ here."""
+    return {name: Fraction(1009 + 37 * i * i, 997) for i, name in enumerate(model.parameters)}
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def with_symrel(name: str, measure: str, started: Callable[[], None]) -> Outcome:
+    from flint import fmpq
+
+    from symrel.numeric.balls import Balls
+
+    model = build(name)
+    started()
+    seconds, formula = timed(
+        model.mttf if measure == "mttf" else lambda: model.unavailability("oo")
+    )
+    started()
+    exact = Balls({n: fmpq(x.numerator, x.denominator) for n, x in point(model).items()})
+    return seconds, Fraction(str(exact(formula._value)))
+
+
+def with_storm(name: str, measure: str, started: Callable[[], None], solver: str) -> Outcome:
+    import stormpy
+
+    model = build(name)
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(path := Path(folder, "model.sm"))
+        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+    query = 'T=? [F "down"]' if measure == "mttf" else 'S=? ["down"]'
+    properties = stormpy.parse_properties(query, program)
+    built = stormpy.build_model[stormpy.RationalFunction](program, properties)
+    environment = stormpy.environments.default()
+    if solver == "elimination":
+        kinds = stormpy.environments.EquationSolverType
+        environment.solver().set_linear_equation_solver_type(kinds.ELIMINATION)
+    started()
+    seconds, result = timed(
+        lambda: stormpy.model_checking(
+            built, properties[0], only_initial_states=True, environment=environment
+        )
+    )
+    function, values = result.get_value(built.initial_states[0]), point(model)
+    exact = {
+        variable: stormpy.RationalFunctionCoefficient(str(values[variable.name]))
+        for variable in function.gather_variables()
+    }
+    return seconds, Fraction(str(function.evaluate(exact)))
+
+
+def with_sympy(name: str, measure: str, started: Callable[[], None]) -> Outcome:
+    import sympy
+    from sympy.polys.matrices import DomainMatrix
+
+    model = build(name)
+    rates, size = model.generator().expr, len(model.states)
+    down = [model.states.index(state) for state in model.down]
+    if measure == "mttf":
+        up = [i for i in range(size) if i not in down]
+        matrix, right, wanted = -rates.extract(up, up), sympy.ones(len(up), 1), [0]
+    else:
+        matrix, wanted = sympy.Matrix.vstack(sympy.ones(1, size), rates.T[1:, :]), down
+        right = sympy.eye(size)[:, 0]
+    left, right = DomainMatrix.from_Matrix(matrix).unify(DomainMatrix.from_Matrix(right))
+
+    def derive() -> Any:
+        solution, denominator = left.solve_den(right)
+        return sum(solution[i, 0].element for i in wanted).cancel(denominator)
+
+    started()
+    seconds, (above, below) = timed(derive)
+    values = [sympy.Rational(point(model)[symbol.name]) for symbol in above.ring.symbols]
+    ring = above.ring.clone(domain=sympy.QQ)
+    return seconds, Fraction(str(above.set_ring(ring)(*values) / below.set_ring(ring)(*values)))

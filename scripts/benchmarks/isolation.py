@@ -1,0 +1,57 @@
+"""Runs one job in a fresh process, under a cap on time and on memory."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import resource
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+_SETUP_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Run:
+    """``seconds`` is infinite, and ``failure`` says why, if the job did not finish."""
+
+    seconds: float = float("inf")
+    answer: Any = None
+    megabytes: float = 0.0
+    failure: str = ""
+
+
+def isolated(job: Callable[..., Any], seconds: float, gigabytes: float) -> Run:
+    """``job(started)`` returns (seconds, answer). Each call of ``started`` restarts the clock."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_work, args=(job, gigabytes, sender))
+    process.start()
+    sender.close()
+    try:
+        patience: float = _SETUP_SECONDS
+        while receiver.poll(patience):
+            if (run := receiver.recv()) is not None:
+                return run
+            patience = seconds
+        return Run(failure=f"> {seconds:g}")
+    except EOFError:
+        return Run(failure="died")
+    finally:
+        process.kill()
+        process.join()
+
+
+def _work(job: Callable[..., Any], gigabytes: float, sender: Any) -> None:
+    resource.setrlimit(resource.RLIMIT_AS, (int(gigabytes * 2**30),) * 2)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs there
+    try:
+        seconds, answer = job(started=lambda: sender.send(None))
+    except Exception as error:
+        seconds, answer = float("inf"), None
+        failure = type(error).__name__
+    else:
+        failure = ""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    sender.send(Run(seconds, answer, peak, failure))
