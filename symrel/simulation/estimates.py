@@ -43,6 +43,9 @@ class Estimate:
         slack = 1e-12 * np.where(np.isfinite(exact), abs(exact), 0)
         return _plain((self.low <= exact + slack) & (exact - slack <= self.high))
 
+    def _complement(self) -> Estimate:
+        return Estimate(1 - self.value, self.error, 1 - self.high, 1 - self.low)
+
     def __float__(self) -> float:
         if np.ndim(self.value):
             raise ModelError("this estimate holds many values; take them from .value")
@@ -70,17 +73,23 @@ class Intervals:
         reach = self._quantile * error
         return Estimate(*map(_plain, (value, error, value - reach, value + reach)))
 
-    def mean(self, mean: Array, square: Array, count: int) -> Estimate:
-        return self.normal(mean, np.sqrt(np.maximum(square - mean**2, 0) / (count - 1)))
+    def mean(self, mean: Array, square: Array, runs: int, *, share: bool = False) -> Estimate:
+        """From the mean and the mean square over the runs."""
+        error = np.sqrt(np.maximum(square - mean**2, 0) / (runs - 1))
+        return self.share(np.clip(mean, 0, 1), error, runs) if share else self.normal(mean, error)
 
-    def share(self, share: Array, count: Array) -> Estimate:
-        """Wilson's interval, which has a width even where no run, or every run, is counted."""
-        weight = self._quantile**2 / count
+    def share(self, share: Array, error: Array, runs: int) -> Estimate:
+        """Wilson's interval, for as many independent trials as would give this error.
+
+        It stays within [0, 1], and has a width even where no run, or every run, is counted.
+        """
         variance = share * (1 - share)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            weight = self._quantile**2 * np.where(variance > 0, error**2 / variance, 1 / runs)
         centre = (share + weight / 2) / (1 + weight)
         reach = np.sqrt(weight * variance + weight**2 / 4) / (1 + weight)
         low, high = np.clip(centre - reach, 0, share), np.clip(centre + reach, share, 1)
-        return Estimate(*map(_plain, (share, np.sqrt(variance / count), low, high)))
+        return Estimate(*map(_plain, (share, error, low, high)))
 
 
 def read_times(t: Any, place: str = "the time t") -> Array:
@@ -148,7 +157,10 @@ class Sample:
         >>> sr.simulate(unit, lambda_=2, mu=3, seed=1).up_time(1).cdf([0, 1]).value.round(1)
         array([0. , 0.9])
         """
-        return self._intervals.share(*self._shares(t))
+        times, finite = read_times(t), np.isfinite(self.lengths)
+        found = [self._average(finite & (self.lengths <= x * _SLACK)) for x in times.flat]
+        shares, errors = np.array(found).T.reshape(2, *times.shape)
+        return self._intervals.share(shares, errors, len(self._counts))
 
     def sf(self, t: Any) -> Estimate:
         """The probability of exceeding t.
@@ -156,17 +168,7 @@ class Sample:
         >>> round(sr.simulate(unit, lambda_=2, mu=3, seed=1).up_time(1).sf(1).value, 1)
         0.1
         """
-        shares, counts = self._shares(t)
-        return self._intervals.share(1 - shares, counts)
-
-    def _shares(self, t: Any) -> tuple[Array, Array]:
-        """Each with the number of independent periods that would be as accurate."""
-        times, finite = read_times(t), np.isfinite(self.lengths)
-        found = [self._average(finite & (self.lengths <= x * _SLACK)) for x in times.flat]
-        shares, errors = np.array(found).T.reshape(2, *times.shape)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            counts = np.where(errors > 0, shares * (1 - shares) / errors**2, len(self._counts))
-        return shares, counts
+        return self.cdf(t)._complement()
 
     def __repr__(self) -> str:
         return f"<Sample of {len(self.lengths):,} durations with mean {self.mean()!r}>"

@@ -118,12 +118,10 @@ class Simulation:
             found = observers.moments(
                 self._experiment, signal, np.array([span]), averaged=True, since=span
             )
-            return self._intervals.mean(found[0][0], found[1][0], runs)
+            return self._intervals.mean(found[0][0], found[1][0], runs, share=share)
         ordered, places = np.unique(times, return_inverse=True)
         mean, square = observers.moments(self._experiment, signal, ordered, **options)
-        if share and not options.get("averaged"):
-            return self._intervals.share(mean[places], runs)
-        return self._intervals.mean(mean[places], square[places], runs)
+        return self._intervals.mean(mean[places], square[places], runs, share=share)
 
     def availability(self, t: Any) -> Estimate:
         """The probability of being up at t.
@@ -174,8 +172,7 @@ class Simulation:
         >>> round(sr.simulate(unit, lambda_=1, mu=9, seed=1).reliability(1).value, 1)
         0.4
         """
-        failed = self.unreliability(t)
-        return Estimate(1 - failed.value, failed.error, 1 - failed.high, 1 - failed.low)
+        return self.unreliability(t)._complement()
 
     def probability(self, states: Any, t: Any) -> Estimate:
         """The probability of being in one of a list of states.

@@ -41,6 +41,7 @@ class Paths:
         self.down, self.known = rules.down[self.state], np.zeros(count)
         self._deadline = np.full(count, np.inf)  # at which a stay in D becomes a failure
         self._ticks = np.ones(count, dtype=int)  # the number of the next tick of maintenance
+        self._visit = np.zeros(count, dtype=int)  # and which of the visits is next
 
     def __len__(self) -> int:
         return len(self.run)
@@ -95,12 +96,16 @@ class Paths:
         self._deadline[entering] = self.now[entering] + rules.threshold(self._random, len(entering))
 
     def _maintain(self, runs: Array) -> None:
-        for visit in self._rules.visits:
-            visited = runs[self._ticks[runs] % visit.multiple == 0]
+        """One visit each. Visits that coincide are events of their own, with no time between."""
+        visits, turn = self._rules.visits, self._visit[runs]
+        for i, visit in enumerate(visits):
+            visited = runs[turn == i]
             state = visit.restore.draw(self._random, self.state[visited])
             self._enter(visited, self._rules.dynamics.begin(self._random, state))
             self._judge(visited)
-        self._ticks[runs] += 1
+            more = i + 1 < len(visits) and self._ticks[visited] % visits[i + 1].multiple == 0
+            self._visit[visited] = np.where(more, i + 1, 0)
+            self._ticks[visited] += np.logical_not(more)
 
 
 @dataclass(frozen=True)

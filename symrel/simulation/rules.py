@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from symrel.algebra.field import Rat
+from symrel.errors import ModelError
+from symrel.formula.scope import listed
 from symrel.models.durations import Deterministic
 from symrel.models.k_out_of_n import KOutOfN
 from symrel.models.model import Model
@@ -25,9 +27,11 @@ class Visit:
 
 
 class Rules:
-    """The model must have no parameters left."""
+    """What a path needs to know of a model, in floats and by the positions of its states."""
 
     def __init__(self, model: Model) -> None:
+        if missing := _parameters(model._declared):
+            raise ModelError(f"no value is given for {listed(missing)}")
         index = {state: i for i, state in enumerate(model.states)}
         down, changeable = set(model.down), set(model.changeable)
         self.down = np.array([state in down for state in index])
@@ -61,3 +65,14 @@ class Rules:
                 for state in index
             ]
             self.visits.append(Visit(round(period / self.tick), Choice(rows)))
+
+
+def _parameters(thing: Any) -> set[str]:
+    """The names in a declaration. Unlike ``model.parameters``, the mean of a General is none."""
+    if isinstance(thing, Rat):
+        return set(thing.names)
+    thing = getattr(thing, "_declared", thing)
+    parts = thing.values() if isinstance(thing, dict) else thing
+    return (
+        set().union(*map(_parameters, parts)) if isinstance(thing, dict | list | tuple) else set()
+    )

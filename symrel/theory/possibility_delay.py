@@ -8,7 +8,7 @@ from symrel.algebra.functions import cases, maximum, minimum
 from symrel.formula.derivation import Derivation
 from symrel.theory.clocks import Clock, Fixed, Spread
 from symrel.theory.possibility import Unit, concluded
-from symrel.theory.possibility_pieces import Pieces, convolution
+from symrel.theory.possibility_pieces import Pieces, combined, convolution
 
 _NAME = r"\tilde A_\Pi"
 _INTEGRAND = r"A_\Pi(t - u) \, \Pi(T_R > u)"
@@ -36,37 +36,46 @@ def _fixed(unit: Unit, tau: Rat, membership: Rat, steps: Derivation) -> Rat:
     steps._add(
         r"A failure that began less than $\tau$ ago does not show yet. Its weight is",
         rf"J(t) = \int_0^{{\min(t, \tau)}} {_INTEGRAND} \, du",
-        hidden,
+        lambda: hidden.at(T),
     )
     steps._add(
         r"No failure shows until $\tau$, so the possibility is 1 there. Afterwards it is defined, "
         "by eq. (14) of Pang et al. and not as a sup-min, to be",
         rf"{_NAME}(t) = \max \{{ A_\Pi(t), \min [1, w_{{10}}(t) J(t)] \}}",
     )
-    value = maximum(up.at(T), minimum(ONE, membership * hidden))
-    sure = up.early and up.early[0][1] == 1 and (up.early[0][0] - tau).sign() == 1
-    return value if sure and not (up.early[0][0] - tau).names else cases(tau, T, value, ONE)
+    value = combined(lambda a, j: _capped(a, membership * j), up, hidden)
+    end, first = up.early[0] if up.early else (ZERO, ZERO)
+    already = first == 1 and (end - tau).is_number and (end - tau).sign() == 1
+    return value if already else cases(tau, T, value, ONE)
 
 
 def _random(unit: Unit, threshold: Clock, membership: Rat, steps: Derivation) -> Rat:
-    up, down, longer = unit.up(), unit.down().at(T), unit.repair.tail()
+    up, down, longer = unit.up(), unit.down(), unit.repair.tail()
     survival = _survival(threshold)
-    unexpired = survival.at(T)
-    steps._add("The possibility of being down is", r"U_\Pi(t)", down)
-    steps._add("The threshold has the survival function", r"\bar H(t)", unexpired)
-    hidden = convolution(up, longer, survival) - unexpired * convolution(up, longer)
+    steps._add("The possibility of being down is", r"U_\Pi(t)", down.at(T))
+    steps._add("The threshold has the survival function", r"\bar H(t)", survival.at(T))
+    weighted, whole = convolution(up, longer, survival), convolution(up, longer)
     steps._add(
         "Averaging over the thresholds up to $t$, and swapping the two integrals, gives the "
         "weight of the failures that do not show yet:",
         rf"J(t) = \int_0^t {_INTEGRAND} \, [\bar H(u) - \bar H(t)] \, du",
-        hidden,
+        lambda: combined(lambda x, y, h: x - h * y, weighted, whole, survival),
     )
     steps._add(
         "The possibility of being up is defined, by eq. (15) of Pang et al. and not as a sup-min, "
         "to be",
         rf"{_NAME}(t) = \max \{{ A_\Pi(t), \min [1, U_\Pi(t) \bar H(t) + w_{{10}}(t) J(t)] \}}",
     )
-    return maximum(up.at(T), minimum(ONE, down * unexpired + membership * hidden))
+    return combined(
+        lambda a, u, x, y, h: _capped(a, u * h + membership * (x - h * y)),
+        *(up, down, weighted, whole, survival),
+    )
+
+
+def _capped(up: Rat, unnoticed: Rat) -> Rat:
+    if up == 1 or not unnoticed:
+        return up
+    return maximum(up, minimum(ONE, unnoticed)) if up else minimum(ONE, unnoticed)
 
 
 def _survival(threshold: Clock) -> Pieces:

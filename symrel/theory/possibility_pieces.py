@@ -60,6 +60,10 @@ class Pieces:
         whole = cases(*(x for end, value in self.early for x in (T, end, value)), self.last)
         return whole if time == T else substitute(whole, {"t": time})
 
+    def near(self, time: Rat) -> Rat:
+        """The form in T of the piece that holds a time. It and the ends must be constants."""
+        return next((value for end, value in self.early if sign(end - time) == 1), self.last)
+
     def spans(self) -> Iterator[Span]:
         """The pieces that are not zero."""
         start = ZERO
@@ -71,18 +75,31 @@ class Pieces:
             yield Span(start, None, self.last)
 
 
-def convolution(first: Pieces, *factors: Pieces) -> Rat:
+def convolution(first: Pieces, *factors: Pieces) -> Pieces:
     """The integral over u in [0, T] of first(T - u) times the product of the factors at u."""
     products = map(_overlap, product(*(factor.spans() for factor in factors)))
     inner = [x for x in products if x.end is None or sign(x.end - x.start) not in (-1, 0)]
     terms = [_Term(a, b) for a in first.spans() for b in inner]
-    kinks = {kink for term in terms for kink in term.kinks} | {ZERO}
+    kinks = {kink for term in terms for kink in term.kinks}
     if any(kink.names for kink in kinks):
-        return total(term.anywhere() for term in terms)
+        return Pieces([], total(term.anywhere() for term in terms))
     # The kinks are numbers, so between two of them each term has one form.
-    ordered = sorted(kinks, key=_order_at(ZERO))
-    early = [(b, total(term.near((a + b) / 2) for term in terms)) for a, b in pairwise(ordered)]
-    return Pieces.of(early, total(term.near(ordered[-1] + 1) for term in terms)).at(T)
+    return _between(kinks, lambda time: total(term.near(time) for term in terms))
+
+
+def combined(function: Callable[..., Rat], *operands: Pieces) -> Rat:
+    """A function of piecewise operands; piece by piece, if their ends are numbers."""
+    kinks = {end for operand in operands for end, _ in operand.early}
+    if any(kink.names for kink in kinks):
+        return function(*(operand.at(T) for operand in operands))
+    return _between(kinks, lambda time: function(*(x.near(time) for x in operands))).at(T)
+
+
+def _between(kinks: set[Rat], near: Callable[[Rat], Rat]) -> Pieces:
+    """The pieces between constant kinks, each in the form that it has near its middle."""
+    ordered = sorted(kinks | {ZERO}, key=_order_at(ZERO))
+    early = [(b, near((a + b) / 2)) for a, b in pairwise(ordered)]
+    return Pieces.of(early, near(ordered[-1] + 1))
 
 
 def _order_at(time: Rat) -> Callable[[Rat], Any]:
