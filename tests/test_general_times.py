@@ -31,7 +31,7 @@ def integral(function, end=np.inf):
     return sum(quad(function, a, b, epsabs=0, epsrel=1e-12)[0] for a, b in itertools.pairwise(cuts))
 
 
-@pytest.mark.parametrize(("law", "reference"), LAWS, ids=repr)
+@pytest.mark.parametrize(("law", "reference"), LAWS, ids=lambda x: type(x).__name__)
 def test_durations_agree_with_scipy(law, reference):
     times = np.array([0.01, 0.7, 1.9])
     for name in ("pdf", "cdf", "sf"):
@@ -138,7 +138,9 @@ def test_the_markov_and_the_general_route_agree(k, spare, start_at, dependence):
         assert measure(markov) == measure(general)
 
 
-@pytest.mark.parametrize("chosen", [(4, 6), (1, 5), (2, 3, 0), (2, 4), (1, 2)], ids=str)
+@pytest.mark.parametrize(
+    "chosen", [(4, 6), (1, 5), (2, 3, 0), (2, 4), (1, 2)], ids=lambda x: type(x).__name__
+)
 def test_races_agree_with_quadrature(chosen):
     laws, references = zip(*(LAWS[i] for i in chosen))
     clocks = {(0, i + 1): law for i, law in enumerate(laws)}

@@ -79,6 +79,7 @@ def test_long_run_follows_the_start(chain):
 def test_periods_satisfy_the_renewal_identities(chain):
     model = markov(*chain)
     up, down = model.up_time().mean(), model.down_time().mean()
+    assert up == -model.up_time().laplace().diff("s").subs(s=0)
     assert up / (up + down) == model.availability(oo)
     assert 1 / (up + down) == model.failure_frequency(oo)
     assert model.good_time().mean() / (up + down) == model.probability(model.up, oo)

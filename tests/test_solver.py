@@ -1,5 +1,7 @@
 """Each route through the solver against exact elimination at a point, and the limits."""
 
+from math import exp
+
 import pytest
 import sympy
 from hypothesis import given, settings
@@ -37,6 +39,14 @@ def test_long_run_mean_and_transform(kind, data):
     assert model.mttf().subs(point).expr == (-q[:-1, :-1]).LUsolve(sympy.ones(size - 1, 1))[0]
     resolved = (2 * sympy.eye(size) - q).LUsolve(sympy.eye(size)[:, -1])[0]
     assert model.unavailability().laplace().subs(point, s=2).expr == resolved
+
+
+def test_like_states_are_merged():
+    flips = [(x, x ^ 1 << i) for x in range(2**10) for i in range(10)]
+    units = sr.Markov({(x, y): "a" if y > x else "b" for x, y in flips}, down=[2**10 - 1])
+    assert units.unavailability(oo) == "(a/(a + b))^10"
+    assert units.probability([3], oo) == "a^2*b^8/(a + b)^10"
+    assert units.unavailability()(t=1, a=1, b=1) == pytest.approx(((1 - exp(-2)) / 2) ** 10, 1e-12)
 
 
 def test_limits_say_what_grew_and_can_be_raised():

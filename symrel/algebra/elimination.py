@@ -7,10 +7,11 @@ factor, and so are the values of the *targets*, the linear forms that the caller
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from math import comb, prod
+from math import comb
+from operator import mul
 from typing import TypeAlias
 
-from symrel.algebra.field import Poly
+from symrel.algebra.field import Poly, times
 from symrel.budget import Budget, progress
 
 Row: TypeAlias = dict[int, Poly]
@@ -35,6 +36,7 @@ class System:
         self.targets = [Target(target, one) for target in targets]
         self.one = one
         self.variables = variables
+        self._times = times if variables > 1 else mul
         self.budget = Budget(variables)
         self.columns: dict[int, set[int]] = {}
         for index, row in self.rows.items():
@@ -127,13 +129,6 @@ class System:
             if new[k].is_zero():
                 del new[k]
         return _primitive(new)
-
-    def _times(self, a: Poly, b: Poly) -> Poly:
-        if self.variables > 1 and (pairs := len(a) * len(b)) > 100_000:
-            box = prod(int(x + y) + 1 for x, y in zip(a.degrees(), b.degrees()))
-            # A product has seldom fewer than a tenth of its pairs, unless its box is full.
-            self.budget.check(min(pairs / 10, box))
-        return a * b
 
     def _cofactors(self) -> Row:
         """The solution of the remaining equations: their maximal minors, with no division."""

@@ -14,10 +14,13 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
+from math import comb, prod
 from operator import attrgetter
 from typing import Any, TypeAlias
 
 from flint import fmpq, fmpz, fmpz_mpoly_ctx
+
+from symrel.budget import Budget
 
 Poly: TypeAlias = Any  # flint.fmpz_mpoly
 
@@ -100,6 +103,17 @@ Gens: TypeAlias = tuple[Generator, ...]
 @cache
 def context(count: int) -> Any:
     return fmpz_mpoly_ctx.get(("x", max(count, 1)), "lex")
+
+
+def times(a: Poly, b: Poly) -> Poly:
+    """A product, unless it would be past the limit on terms."""
+    if (pairs := len(a) * len(b)) > 100_000:
+        degrees = [int(x + y) for x, y in zip(a.degrees(), b.degrees()) if x + y]
+        top = int(a.total_degree() + b.total_degree())
+        room = min(prod(d + 1 for d in degrees), comb(top + len(degrees), top))
+        # A product has seldom fewer terms than a tenth of its pairs, unless it runs out of room.
+        Budget(len(degrees)).check(min(pairs / 10, room))
+    return a * b
 
 
 class Rat:
@@ -233,15 +247,15 @@ class Rat:
             return Rat.reduced(a.num + b.num, a.den, a.gens)
         common = a.den.gcd(b.den)
         rest_a, rest_b = a.den / common, b.den / common
-        part = Rat.reduced(a.num * rest_b + b.num * rest_a, common, a.gens)
-        return Rat(part.num, part.den * rest_a * rest_b, a.gens) if part else ZERO
+        part = Rat.reduced(times(a.num, rest_b) + times(b.num, rest_a), common, a.gens)
+        return Rat(part.num, times(part.den * rest_a, rest_b), a.gens) if part else ZERO
 
     def __mul__(self, other: Operand) -> Rat:
         a, b = _aligned(self, other)
         if not (a and b):
             return ZERO
         first, second = Rat.reduced(a.num, b.den, a.gens), Rat.reduced(b.num, a.den, a.gens)
-        return Rat(first.num * second.num, first.den * second.den, a.gens)
+        return Rat(times(first.num, second.num), times(first.den, second.den), a.gens)
 
     def __pow__(self, exponent: int) -> Rat:
         if exponent >= 0:

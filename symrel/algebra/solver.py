@@ -34,7 +34,10 @@ def ratios(
     wider = merged([gens, *(entry.support for form in forms for entry in form.values())])
     if len(gens) > 3 or wider == gens or len(equations) < 6:
         *values, (above, below) = _solve(equations, forms, wider, anchor)
-        return [Rat.reduced(num * below, den * above, wider) for num, den in values]
+        if below.is_constant() and all(den.is_constant() for _, den in values):
+            return [Rat.reduced(num * below, den * above, wider) for num, den in values]
+        scale = Rat.reduced(above, below, wider)
+        return [Rat.reduced(num, den, wider) / scale for num, den in values]
     # Generators that only the targets have stay out of the solver's ring.
     parts = [_by_foreign_factor(form, set(gens)) for form in forms]
     solved = iter(

@@ -20,10 +20,9 @@ from symrel.models.markov import chain_process
 from symrel.models.model import Model
 from symrel.theory.chain import Chain
 from symrel.theory.clocks import Phases
-from symrel.theory.passage import Passage
+from symrel.theory.passage import Passage, RecurringPassage
 from symrel.theory.process import sparse
 from symrel.theory.repairs import Repairs
-from symrel.theory.system import long_run_entry
 
 Label = tuple[int, str, int]
 
@@ -160,13 +159,6 @@ class KOutOfN(Model):
         labels: Any = self.states
         process = self._system.process
         busy = {i for i, label in enumerate(labels) if label[1] == "repair"}
-        if failed is None:
-            entry = long_run_entry(
-                process, busy, "no busy period begins in the long run; give failed="
-            )
-        else:
-            begun = _begun(whole(failed, "failed", most=self._top), "repair", self._repair_start)
-            entry = sparse((self._states.index[label], p) for label, p in begun.items())
 
         def story(steps: Derivation, _: Passage) -> None:
             steps._add(
@@ -175,7 +167,14 @@ class KOutOfN(Model):
                 r"f^{*}(s) = u_B [I - K^{*}_{BB}(s)]^{-1} K^{*}_{B0}(s) \mathbf{1}",
             )
 
-        return Duration(Passage(process, entry, busy, None, "B", story), self._scope)
+        if failed is None:
+            reason = "no busy period begins in the long run; give failed="
+            return Duration(
+                RecurringPassage(process, busy, reason, symbol="B", story=story), self._scope
+            )
+        begun = _begun(whole(failed, "failed", most=self._top), "repair", self._repair_start)
+        entry = sparse((self._states.index[label], p) for label, p in begun.items())
+        return Duration(Passage(process, entry, busy, symbol="B", story=story), self._scope)
 
     def exponential(self) -> Model:
         declared = dict(self._declared)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from functools import cached_property
 from math import factorial
+from typing import Any
 
 from symrel.algebra.calculus import taylor
 from symrel.algebra.field import ONE, ZERO, Rat, S, total
 from symrel.algebra.functions import INFINITY
+from symrel.errors import ModelError
 from symrel.formula.derivation import Derivation
 from symrel.formula.duration import Distribution
 from symrel.theory.process import Process, Vector, sparse
@@ -29,14 +31,27 @@ class Passage(Distribution):
         symbol: str = "X",
         story: Callable[[Derivation, Passage], None] | None = None,
     ) -> None:
-        self.entry, self.symbol, self.story = entry, symbol, story
-        self.inside = set(inside)
-        if counted is not None:
-            self.inside = process.reaching(self.inside.intersection(counted), self.inside)
-            process = process.timeless(self.inside.difference(counted))
-        self.process = process
-        self.inside = set(process.reachable(entry, self.inside))
+        self._entry, self.symbol, self.story = entry, symbol, story
+        self._whole, self._set, self._counted = process, set(inside), counted
         self._visits: list[Vector] = []  # Taylor coefficients of y
+
+    @cached_property
+    def entry(self) -> Vector:
+        return self._entry
+
+    @cached_property
+    def process(self) -> Process:
+        if self._counted is None:
+            return self._whole
+        return self._whole.timeless(self._set.difference(self._counted))
+
+    @cached_property
+    def inside(self) -> set[int]:
+        """The nodes that matter: those that can be reached, with time still to be counted."""
+        nodes = self._set
+        if self._counted is not None:
+            nodes = self._whole.reaching(nodes.intersection(self._counted), nodes)
+        return set(self._whole.reachable(self.entry, nodes))
 
     @cached_property
     def _survival(self) -> Rat:
@@ -109,3 +124,40 @@ class Passage(Distribution):
                 "At $s = 0$ the same equations give the mean time in each state; their sum is"
             )
             steps._add(sentence, rf"{name} = -f^{{*\prime}}(0)", value)
+
+
+class RecurringPassage(Passage):
+    """A passage in the long run, whose entries are weighted by how often they occur."""
+
+    def __init__(self, process: Process, inside: Collection[int], reason: str, **rest: Any) -> None:
+        super().__init__(process, {}, inside, **rest)
+        self._outside = {i for nodes in process.closed_classes for i in nodes if i not in inside}
+        self._doors = process.doors(self._outside)
+        if not self._doors:
+            raise ModelError(reason)
+
+    @cached_property
+    def entry(self) -> Vector:
+        if len(self._doors) == 1:
+            return {self._doors[0]: ONE}
+        flows = [self._whole.toward(j, self._outside) for j in self._doors]
+        entering = self._whole.into(self._set, self._outside)
+        return sparse(zip(self._doors, self._whole.long_run(flows, per=entering)))
+
+    def moment(self, n: int) -> Rat:
+        """The mean is the share of time over the frequency, which needs no entry vector."""
+        if n > 1:
+            return super().moment(n)
+        process = self._whole
+        nodes = process.reachable(self._doors, self._set)
+        counted = nodes if self._counted is None else set(nodes).intersection(self._counted)
+        entering = process.into(self._set, self._outside)
+        return process.long_run([process.holding(counted)], per=entering)[0]
+
+    def explain_mean(self, steps: Derivation, value: Rat) -> None:
+        steps._add(
+            r"In the long run the mean is the share $p$ of all time that is counted, over the "
+            r"frequency $\nu$ with which such periods begin:",
+            rf"\mathrm{{E}}[{self.symbol}] = -f^{{*\prime}}(0) = \frac{{p}}{{\nu}}",
+            value,
+        )

@@ -18,8 +18,10 @@ from typing import TypeAlias
 
 from symrel.algebra.calculus import at_zero
 from symrel.algebra.field import ONE, ZERO, Rat, S, total
+from symrel.algebra.matrices import dot
 from symrel.algebra.solver import ratios
 from symrel.errors import ModelError
+from symrel.theory.lumping import representatives
 
 Vector: TypeAlias = Mapping[int, Rat]  # sparse, by node
 
@@ -84,6 +86,10 @@ class Process:
             left = [i for i in left if i not in behind]
         return classes
 
+    def doors(self, nodes: Collection[int]) -> list[int]:
+        """The nodes outside a set that a jump from it can reach."""
+        return sorted({j for i in nodes for j in self.flows[i] if j not in nodes})
+
     def into(self, targets: Collection[int], origins: Iterable[int]) -> dict[int, Rat]:
         """For each origin, its total flow into the targets."""
         sums = {i: total(w for j, w in self.flows[i].items() if j in targets) for i in origins}
@@ -95,17 +101,23 @@ class Process:
     def holding(self, nodes: Iterable[int]) -> dict[int, Rat]:
         return {i: self.holds[i] for i in nodes if self.holds[i]}
 
-    def _balance(self, nodes: Sequence[int], timed: bool) -> dict[int, dict[int, Rat]]:
-        """For each node, its inflow less its outflow as a form in the unknowns."""
-        equations: dict[int, dict[int, Rat]] = {j: {} for j in nodes}
-        for i in nodes:
-            leaving = [flow for j, flow in self.flows[i].items() if j != i]
+    def _balance(
+        self, nodes: Sequence[int], rewards: Sequence[Vector], timed: bool
+    ) -> tuple[dict[int, dict[int, Rat]], dict[int, int]]:
+        """For each class of like nodes, its inflow less its outflow; and each node's class."""
+        classes = representatives(nodes, self.flows, [self.holding(nodes), *rewards])
+        equations: dict[int, dict[int, Rat]] = {j: {} for j in nodes if classes[j] == j}
+        for i in equations:
+            flows = self.flows[i]
+            if len(equations) < len(nodes):
+                flows = sparse((classes.get(j, j), flow) for j, flow in flows.items())
+            leaving = [flow for j, flow in flows.items() if j != i]
             if outflow := total([*leaving, S * self.holds[i]] if timed else leaving):
                 equations[i][i] = -outflow
-            for j, flow in self.flows[i].items():
+            for j, flow in flows.items():
                 if j != i and j in equations:
                     equations[j][i] = flow
-        return equations
+        return equations, classes
 
     def collect(
         self, source: Vector, rewards: Sequence[Vector], within: Collection[int], *, timed: bool
@@ -118,35 +130,45 @@ class Process:
         nodes = self.reachable(source, useful)
         if not nodes:
             return [ZERO] * len(rewards)
-        equations, origin = self._balance(nodes, timed), len(self.flows)
-        for j in source.keys() & equations.keys():
-            equations[j][origin] = source[j]
-        targets = [{i: r for i, r in reward.items() if i in equations} for reward in rewards]
+        (equations, classes), origin = self._balance(nodes, rewards, timed), len(self.flows)
+        for j, mass in sparse((classes[i], p) for i, p in source.items() if i in classes).items():
+            equations[j][origin] = mass
+        targets = [_within(reward, equations) for reward in rewards]
         return _solved(list(equations.values()), targets, {origin: ONE}, origin)
 
     def transform(self, reward: Vector) -> Rat:
         return self.collect(self.start, [reward], self.nodes, timed=True)[0]
 
-    def long_run(self, rewards: Sequence[Vector]) -> list[Rat]:
-        """The limits of s times the transforms: rewards per unit of time."""
+    def long_run(self, rewards: Sequence[Vector], per: Vector | None = None) -> list[Rat]:
+        """The limits of s times the transforms: rewards per unit of time, or of another reward."""
         settled, classes = self.settled, self.closed_classes
-        chances = [ONE]
-        if len(classes) > 1:
-            passing = set(self.nodes).difference(*classes)
-            entering = [settled.into(set(nodes), passing) for nodes in classes]
-            later = settled.collect(self.start, entering, passing, timed=False)
-            chances = [
-                p + total(self.start.get(i, ZERO) for i in c) for p, c in zip(later, classes)
-            ]
-        shares = []
-        for nodes, chance in zip(classes, chances):
-            targets = [settle({i: reward[i] for i in nodes if i in reward}) for reward in rewards]
-            if any(targets):
-                # One equation follows from the others; the longest is the one to drop.
-                equations = sorted(settled._balance(nodes, False).values(), key=len)[:-1]
-                values = _solved(equations, targets, settled.holding(nodes), nodes[0])
-                shares.append([value * chance for value in values] if len(classes) > 1 else values)
-        return [total(share[k] for share in shares) for k in range(len(rewards))]
+        if len(classes) == 1:
+            return settled._stationary(classes[0], rewards, per)
+        if per is not None:
+            *values, unit = self.long_run([*rewards, per])
+            return [value / unit for value in values]
+        passing = set(self.nodes).difference(*classes)
+        entering = [settled.into(set(nodes), passing) for nodes in classes]
+        later = settled.collect(self.start, entering, passing, timed=False)
+        chances = [p + total(_within(self.start, c).values()) for p, c in zip(later, classes)]
+        shares = [settled._stationary(nodes, rewards, None) for nodes in classes]
+        return [dot(chances, values) for values in zip(*shares)]
+
+    def _stationary(
+        self, nodes: Sequence[int], rewards: Sequence[Vector], per: Vector | None
+    ) -> list[Rat]:
+        members = set(nodes)
+        forms = [settle(_within(form, members)) for form in (*rewards, per or self.holding(nodes))]
+        if not any(forms[:-1]):
+            return [ZERO] * len(rewards)
+        equations, _ = self._balance(nodes, forms, False)
+        *targets, norm = (_within(form, equations) for form in forms)
+        # One equation follows from the others; the longest is the one to drop.
+        return _solved(sorted(equations.values(), key=len)[:-1], targets, norm, nodes[0])
+
+
+def _within(vector: Vector, nodes: Collection[int]) -> Vector:
+    return {i: value for i, value in vector.items() if i in nodes}
 
 
 def settle(vector: Vector) -> Vector:

@@ -12,7 +12,7 @@ from symrel.algebra.matrices import Matrix
 from symrel.errors import ModelError
 from symrel.formula.derivation import Derivation
 from symrel.formula.duration import Distribution
-from symrel.theory.passage import Passage
+from symrel.theory.passage import Passage, RecurringPassage
 from symrel.theory.process import Process, Vector, sparse
 
 
@@ -101,11 +101,7 @@ class System:
         )
         name = "up" if up else "down"
         if k is None:
-            reason = (
-                f"no {name} period begins in the long run: the system settles, up or down, for "
-                "good; ask for the k-th with k=1, 2, ..."
-            )
-            return long_run_entry(process, here, reason)
+            return RecurringPassage(process, here, _none_begins(up)).entry
         vector = process.start
         for count in range(k):
             before = vector
@@ -144,7 +140,10 @@ class System:
             self.explain_entry(up, k, lambda: self.entry_row(up, k, Derivation()), steps)
             self.explain_period(up, counted, steps)
 
-        return Passage(periods.process, self.entry(up, k), periods.side(up), nodes, "X", story)
+        process, inside = periods.process, periods.side(up)
+        if k is None:
+            return RecurringPassage(process, inside, _none_begins(up), counted=nodes, story=story)
+        return Passage(process, self.entry(up, k), inside, nodes, story=story)
 
     def period_kernel(self, up: bool, steps: Derivation) -> Matrix:
         periods = self.periods
@@ -234,6 +233,13 @@ class System:
         )
 
 
+def _none_begins(up: bool) -> str:
+    return (
+        f"no {'up' if up else 'down'} period begins in the long run: the system settles, up or "
+        "down, for good; ask for the k-th with k=1, 2, ..."
+    )
+
+
 def normalised(vector: Vector) -> Vector:
     if len(vector) == 1:
         return dict.fromkeys(vector, ONE)
@@ -241,31 +247,13 @@ def normalised(vector: Vector) -> Vector:
     return {i: value / mass for i, value in vector.items()}
 
 
-def _doors(process: Process, origins: Collection[int]) -> list[int]:
-    """The nodes outside a set that a jump from it can reach."""
-    return sorted({j for i in origins for j in process.flows[i] if j not in origins})
-
-
 def crossing(process: Process, vector: Vector, through: Collection[int]) -> Vector:
     """Where mass ends up once it is outside a set of nodes; what never leaves is lost."""
-    settled, doors = process.settled, _doors(process, set(process.reachable(vector, through)))
+    settled, doors = process.settled, process.doors(set(process.reachable(vector, through)))
     moved = settled.collect(
         vector, [settled.toward(j, through) for j in doors], through, timed=False
     )
     return sparse([*zip(doors, moved), *((i, p) for i, p in vector.items() if i not in through)])
-
-
-def long_run_entry(process: Process, nodes: Collection[int], reason: str) -> Vector:
-    """Where the process enters a set of nodes, weighted by how often it does."""
-    outside = {i for group in process.closed_classes for i in group if i not in nodes}
-    doors = _doors(process, outside)
-    if not doors:
-        raise ModelError(reason)
-    if len(doors) == 1:
-        return {doors[0]: ONE}
-    return normalised(
-        sparse(zip(doors, process.long_run([process.toward(j, outside) for j in doors])))
-    )
 
 
 def exits(
