@@ -1,0 +1,234 @@
+"""A CTMC in the PRISM language or in JANI, as a document. Storm parses it and finds its states."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from itertools import accumulate
+from math import prod
+from typing import Any
+
+from flint import fmpq
+
+from symrel.algebra.field import ONE, Rat, symbol, total
+from symrel.algebra.parser import MAX_BITS, MAX_EXPONENT, MAX_TERMS, canonical_name
+from symrel.errors import LimitError, ModelError, suggestion
+from symrel.files.fields import label, located
+from symrel.files.labels import Labels
+from symrel.files.reading import Document
+from symrel.files.storm import explored
+from symrel.files.storm_process import Message
+from symrel.formula.quantities import Quantity, name_of
+from symrel.formula.scope import VARIABLES, Scope
+
+MAX_DEPTH = 200  # of brackets; programs that write these files nest more than people do
+
+_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_OLD_KINDS = {"stochastic": "ctmc", "probabilistic": "dtmc", "nondeterministic": "mdp"}
+_KIND = re.compile(
+    rf"\b(?:ctmc|dtmc|mdp|ctmdp|ma|pomdp|pta|popta|smg|csg|lts|{'|'.join(_OLD_KINDS)})\b(?!\")"
+)
+_BUILT_IN_LABELS = ("init", "deadlock")
+
+# The comments that prism_writing leaves.
+_STATE_NOTE = re.compile(r"^ *// state (\d{1,9}) is (.*)$", re.MULTILINE)
+_PARAMETER_NOTE = re.compile(rf"^const double (\w+); // parameter ({_STRING})", re.MULTILINE)
+
+
+def read_prism(
+    text: str, suffix: str, given: Document, constants: Mapping[str, Quantity]
+) -> Document:
+    """``given`` holds the sets, as labels or states, and any threshold."""
+    jani = suffix == ".jani"
+    source = _checked_jani(text) if jani else _checked_prism(text)
+    names = _Names(source, {} if jani else _notes(_PARAMETER_NOTE, text))
+    values = _constants(constants, names)
+    chain = explored(source, jani, {name: _for_storm(value) for name, value in values.items()})
+    states = _states(chain, {} if jani else _notes(_STATE_NOTE, text))
+    rates = _rates(chain["rates"], names, values)
+    labels = {name: [states[i] for i in members] for name, members in chain["labels"].items()}
+    sets = _sets(given, labels, list(states.values()))
+    transitions = [[states[i], states[j], rates[k]] for i, j, k in chain["transitions"]]
+    return given | sets | {"states": list(states.values()), "transitions": transitions}
+
+
+def _checked_prism(text: str) -> str:
+    """The text without comments, on the same lines, once it is known to be a CTMC."""
+    source = re.sub(r"//.*", "", text)
+    if (found := _KIND.search(source)) is None:
+        raise ModelError("it does not say ctmc, so PRISM takes it for an MDP; symrel reads CTMCs")
+    _check_kind(_OLD_KINDS.get(found[0], found[0]))
+    _check_size(source)
+    return source[: found.start()] + "ctmc" + source[found.end() :]
+
+
+def _checked_jani(text: str) -> str:
+    _check_size(text)
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise ModelError(f"line {error.lineno} is not valid JSON: {error.msg}") from None
+    if not isinstance(document, dict) or not isinstance(document.get("type"), str):
+        raise ModelError('it is not a JANI model: it has no "type"')
+    _check_kind(document["type"])
+    return text
+
+
+def _check_kind(kind: str) -> None:
+    if kind.lower() != "ctmc":
+        raise ModelError(f"the model's type is {kind.upper():.20}; symrel reads CTMCs only")
+
+
+def _check_size(source: str) -> None:
+    bare = re.sub(rf"{_STRING[:-1]}\"?", "", source)
+    steps = (1 if bracket in "([{" else -1 for bracket in re.findall(r"[][(){}]", bare))
+    if any(depth > MAX_DEPTH for depth in accumulate(steps)):
+        raise LimitError(f"brackets are nested past the limit of {MAX_DEPTH}")
+    for digits, exponent in re.findall(r"(?<![\w.])([0-9.]++)(?:[eE][-+]?0*([0-9]+))?", bare):
+        if len(digits) > MAX_EXPONENT or int(exponent[:9] or 0) > MAX_EXPONENT:
+            raise LimitError(
+                f"a number is past the limit of {MAX_EXPONENT:,} on its digits or its exponent"
+            )
+
+
+def _notes(pattern: re.Pattern[str], text: str) -> dict[str, Any]:
+    notes = {}
+    for key, value in pattern.findall(text):
+        with suppress(ValueError, RecursionError):  # it is just a comment, then
+            notes[key] = label(json.loads(value))
+    return notes
+
+
+class _Names:
+    """Between the file's names for constants and symrel's names for parameters."""
+
+    def __init__(self, source: str, renamed: Mapping[str, str]) -> None:
+        self.words = set(re.findall(r"\w+", source))
+        self.renamed = renamed
+
+    def parameter(self, constant: str) -> str:
+        return canonical_name(self.renamed.get(constant, constant))
+
+    def constant(self, key: Any) -> str:
+        if key in self.words:
+            return key
+        name = name_of(key)
+        return min((word for word in self.words if self.parameter(word) == name), default=name)
+
+
+def _constants(given: Mapping[str, Quantity], names: _Names) -> dict[str, Rat | bool]:
+    values: dict[str, Rat | bool] = {}
+    for key, value in given.items():
+        if (name := names.constant(key)) in values:
+            raise ModelError(f"the constant {name} is given twice")
+        if isinstance(value, bool | str) and str(value).strip().lower() in ("true", "false"):
+            values[name] = str(value).strip().lower() == "true"
+        else:
+            values[name] = Scope().read(value, f"the constant {name}")
+    return values
+
+
+def _for_storm(value: Rat | bool) -> bool | str | None:
+    if isinstance(value, bool):
+        return value
+    return str(value.number) if value.is_number else None
+
+
+def _rates(rates: list[Any], names: _Names, values: Mapping[str, Any]) -> list[Rat]:
+    """From fractions as text, or from the terms of numerators and denominators."""
+    meanings = dict(values)
+    taken: dict[str, str] = {}
+
+    def meaning(constant: str) -> Rat:
+        if constant not in meanings:
+            name = names.parameter(constant)
+            if name in VARIABLES or taken.setdefault(name, constant) != constant:
+                clash = "reserved" if name in VARIABLES else f"the same as {taken[name]}"
+                raise ModelError(
+                    f"the name {constant} is {clash} in symrel; give the constant a value or "
+                    f"another name, with constants={{{constant!r}: ...}} (--const {constant}=...)"
+                )
+            meanings[constant] = symbol(name)
+        return meanings[constant]
+
+    def polynomial(terms: list[Any]) -> Rat:
+        if len(terms) > MAX_TERMS or any(sum(x.values()) > MAX_EXPONENT for _, x in terms):
+            raise LimitError(
+                f"a rate is past the limit of {MAX_TERMS:,} terms, or of degree {MAX_EXPONENT:,}"
+            )
+        return total(
+            _number(coefficient) * prod((meaning(x) ** n for x, n in powers.items()), start=ONE)
+            for coefficient, powers in terms
+        )
+
+    try:
+        return [
+            _number(rate) if isinstance(rate, str) else polynomial(rate[0]) / polynomial(rate[1])
+            for rate in rates
+        ]
+    except ZeroDivisionError:
+        raise ModelError("a rate divides by zero") from None
+
+
+def _number(text: str) -> Rat:
+    if (number := fmpq(text)).height_bits() > MAX_BITS:
+        raise LimitError(f"a rate is past the limit of {MAX_BITS:,} on the bits of a number")
+    return Rat.of(number)
+
+
+def _states(chain: Message, notes: Mapping[str, Hashable]) -> dict[int, Hashable]:
+    """The names of Storm's states, such as "a=1 & b=true", in the order of their values."""
+    variables = sorted(chain["variables"])
+    points = [[chain["variables"][name][i] for name in variables] for i in range(chain["size"])]
+    order = sorted(range(len(points)), key=points.__getitem__)
+    if variables == ["state"] and all(str(value) in notes for (value,) in points):
+        noted = {i: notes[str(points[i][0])] for i in order}
+        if len(set(noted.values())) == len(noted):
+            return noted
+    return {i: " & ".join(map(_equation, variables, points[i])) or "true" for i in order}
+
+
+def _equation(variable: str, value: Any) -> str:
+    return f"{variable}={str(value).lower() if isinstance(value, bool) else value}"
+
+
+def _sets(given: Document, labels: Mapping[str, list[Any]], states: list[Any]) -> Document:
+    """The arguments down, changeable and initial, with labels turned into states."""
+    own = sorted(labels.keys() - _BUILT_IN_LABELS)
+    if "down" not in given and "down" not in labels:
+        advice = f"with one of {', '.join(own)}" if own else 'or add label "down" = ...;'
+        raise ModelError(
+            f'it has no label "down"; give down="label" or "!label" (--down), {advice}'
+        )
+    known = Labels(states)
+
+    def members(item: Any) -> list[Any]:
+        negated = isinstance(item, str) and item.startswith("!")
+        name = item.removeprefix("!").strip(' "') if isinstance(item, str) else None
+        if name in labels:
+            inside = set(labels[name])
+            return [state for state in states if (state in inside) != negated]
+        if item in known:
+            return [item]
+        raise ModelError(f"unknown label {name or item!r:.60}{suggestion(name, own)}")
+
+    sets: Document = {}
+    for key, wanted in ({"down": "down", "initial": "init"} | given).items():
+        with located(key):
+            if key in ("down", "changeable"):
+                sets[key] = [state for item in known.several(wanted) for state in members(item)]
+            elif key == "initial" and isinstance(wanted, str):
+                sets[key] = _only(members(known.one(wanted)))
+    return sets
+
+
+def _only(states: list[Any]) -> Any:
+    if len(states) != 1:
+        example = f", such as {states[0]!r}," if states else ""
+        raise ModelError(
+            f"{len(states)} states could be the first; give one state{example} or a label of one, "
+            "with initial= (--initial)"
+        )
+    return states[0]
