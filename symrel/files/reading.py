@@ -118,7 +118,7 @@ def _semi_markov(document: Document) -> SemiMarkov:
 
 
 def _k_out_of_n(document: Document) -> KOutOfN:
-    given = {key: document[key] for key in ("k", "n", "start_at") if key in document}
+    given: Document = {key: document[key] for key in ("k", "n", "start_at") if key in document}
     given["failure"] = fields.quantities(document["failure"])
     for key in document.keys() & {"repair", "vacation"}:
         with located(key):

@@ -10,6 +10,7 @@ from symrel.errors import LimitError, ModelError
 
 MAX_BYTES = 20_000_000
 
+_CODE_PAGE = "cp1252"
 _MARKS = {  # UTF-32's mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,21 +32,29 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
+    return decoded(read_bytes(path), encoding)
+
+
+def needs_code_page(data: bytes) -> bool:
+    """Whether the bytes are no form of Unicode, so that their encoding is a guess."""
+    return _encoding_of(data) == _CODE_PAGE
+
+
+def decoded(data: bytes, encoding: str | None) -> str:
     """The text, without a byte-order mark, and with plain line ends."""
-    data = read_bytes(path)
     encoding = encoding or _encoding_of(data)
     try:
         text = data.decode(encoding)
-    except LookupError:
-        raise ModelError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise ModelError(
             f"line {line} is not {encoding} text; save it as UTF-8, or give encoding= (--encoding)"
         ) from None
+    except (LookupError, TypeError, ValueError):
+        raise ModelError(f"unknown encoding {encoding!r}") from None
     if "\0" in text:
         raise ModelError("it is not a text file")
-    text = re.sub(r"\r+\n?" if "\n" in text else r"\r", "\n", text)
+    text = re.sub(r"\r++\n?" if "\n" in text else r"\r", "\n", text)
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
@@ -56,8 +65,9 @@ def _encoding_of(data: bytes) -> str:
     even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
     if 8 * abs(even - odd) > len(data[:200]):  # UTF-16 without its mark
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # Damaged UTF-8, and the code page of another script, are left to fail as UTF-8.
+    valid = data.decode(errors="ignore")
+    damaged = len(data) - len(valid.encode())
+    accented = len(valid) - len(valid.encode("ascii", "ignore"))
+    is_western = damaged > accented and not re.search(rb"[\xa1-\xff]{4}", data)
+    return _CODE_PAGE if is_western else "utf-8"

@@ -22,6 +22,8 @@ _LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{200}}")  # tomllib ta
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    if not text.strip():
+        raise ModelError("the file is empty")
     if _LONG_KEY.search(text):
         raise LimitError(_TOO_DEEP)
     try:
@@ -51,6 +53,8 @@ def _explained(message: str, text: str) -> str:
     hint = ""
     if re.search("[“”‘’]", line):
         hint = '; quotes must be straight, as in "up"'
+    elif "\xa0" in line:
+        hint = "; replace the no-break space (\\xa0) with a plain one"
     elif re.search(r"= *\d+,\d", line):
         hint = "; write decimals with a point"
     elif cause.startswith(("Invalid value", "Unclosed array", "Expected newline")):

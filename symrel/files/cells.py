@@ -1,0 +1,140 @@
+"""What a cell means: a state, or a rate in the number format of its table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from symrel.algebra.field import ZERO, Rat
+from symrel.files.fields import located
+from symrel.files.grid import DATE_FAULT, Cell, Grid
+from symrel.formula.scope import Kind, Scope
+
+_MINUS = "-−–—‐‑‒―－"
+_DASH = re.compile(rf"[{_MINUS}]+|[*·•]")
+_ZERO = re.compile(rf"[{_MINUS}+]?(0+[.,]?0*|[.,]0+)([eE][-+]?\d+)?")
+_NEGATIVE = re.compile(rf"[( ]*[{_MINUS}]")
+_NUMBER = re.compile(rf"[{_MINUS}+]?[.,]?\d[\d.,]*+([eE][{_MINUS}+]?\d+)?")
+
+_MONTH = (
+    "(jan|janv|ene|gen|feb|fév|févr|fev|mar|mars|mrz|mär|mrt|apr|avr|abr|may|mai|mei|mag|jun|juin"
+    "|giu|jul|juil|lug|aug|août|ago|sep|sept|oct|okt|ott|out|nov|dec|déc|dez|dic)"
+)
+_DATE = re.compile(
+    rf"\d\d?[-./ ]+{_MONTH}\.?([-./ ]+\d+)?|{_MONTH}[-./ ]+\d\d(\d\d)?"
+    r"|(\d\d?([-./])\d\d?[-./](19|20)\d\d|(19|20)\d\d[-./]\d\d?[-./]\d\d?|0\d[-./]\d\d[-./]\d\d)"
+    r"([ T]\d\d?:.*)?",
+    re.IGNORECASE,
+)
+_NO_VALUE = re.compile(r"n/a|n\.a\.|na|nan|null|none|nil|tbd|true|false|#.*", re.IGNORECASE)
+
+_MARKED = re.compile(r"(?<![\w.,])[0-9]*+[.,][0-9][0-9.,]*+(?:[eE][-+−]?[0-9])?")
+_DOUBTFUL = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # a decimal, or thousands
+_GROUPED = {
+    ".": re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?"),
+    ",": re.compile(r"[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]+)?"),
+}
+_SPACED = re.compile(r"-?[1-9][0-9]{0,2}([ '’][0-9]{3})+([.,][0-9]+)?")
+_OTHER = {".": ",", ",": "."}
+
+
+def is_dash(cell: Cell) -> bool:
+    return bool(_DASH.fullmatch(cell.text))
+
+
+def is_zero(cell: Cell) -> bool:
+    return bool(_ZERO.fullmatch(cell.text))
+
+
+def is_number(cell: Cell) -> bool:
+    return bool(_NUMBER.fullmatch(cell.text))
+
+
+def suits_diagonal(cell: Cell | None) -> bool:
+    return cell is None or is_zero(cell) or is_dash(cell) or bool(_NEGATIVE.match(cell.text))
+
+
+def may_name(cell: Cell) -> bool:
+    """Whether it looks more like a state than a rate, where the layout leaves that open."""
+    is_rate = is_number(cell) or suits_diagonal(cell) or re.search(r"[*^]", cell.text)
+    return cell.text.isdigit() or not is_rate
+
+
+def state_in(cell: Cell) -> str | int:
+    """A whole number is a number in every kind of file."""
+    if cell.fault:
+        raise cell.error(cell.fault)
+    return int(cell.text) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell.text) else cell.text
+
+
+class Rates:
+    """Reads the rates of one table, with the decimal mark that is given or that they show."""
+
+    def __init__(self, grid: Grid, cells: Iterable[Cell], decimal: str | None) -> None:
+        self.grid, self.decimal = grid, decimal
+        texts = {cell.text for cell in cells if not cell.is_number}
+        shown = {_mark_of(number) for text in texts for number in _MARKED.findall(text)} - {None}
+        usual = {";": ","}.get(grid.delimiter or "", ".")
+        self.marks = {decimal} if decimal else shown or {usual}
+        self.known: dict[tuple[str, bool, Kind | None], Rat] = {}
+
+    def read(self, cell: Cell, kind: Kind | None = Kind.RATE) -> Rat:
+        if cell.fault:
+            raise cell.error(cell.fault)
+        if (key := (cell.text, cell.is_number, kind)) not in self.known:
+            text = cell.text if cell.is_number else self._expression(cell)
+            with located(cell.place):
+                self.known[key] = ZERO if is_dash(cell) else Scope().read(text, "the rate", kind)
+        return self.known[key]
+
+    def _expression(self, cell: Cell) -> str:
+        text = re.sub(f"[{_MINUS}]", "-", cell.text)
+        self._check(cell, text)
+        if _SPACED.fullmatch(text):
+            return re.sub("[ '’]", "", text).replace(",", ".")
+        text = _MARKED.sub(lambda number: self._plain(number[0], cell), text)
+        return re.sub(r"^([-+0-9.eE]+) ?%$", r"\1/100", text)
+
+    def _check(self, cell: Cell, text: str) -> None:
+        """Refuses what would pass for an expression, or fail with a puzzling message."""
+        if _DATE.fullmatch(text):
+            raise cell.error(f"{text!r:.40} is no rate: {DATE_FAULT}")
+        if _NO_VALUE.fullmatch(text):
+            raise cell.error(f"{text!r:.40} is no rate; write 0 where there is no transition")
+        if text.startswith("="):
+            raise cell.error(f"{text!r:.40} is a formula; write the expression without the =")
+        if "?" in text:
+            raise cell.error(
+                f"{text!r:.40} is no rate; if a Greek letter was lost, save the file as UTF-8"
+            )
+        if self.grid.code_page_guessed and re.search(r"(?![µ²³¹])[^\W\0-\x7f]", text):
+            raise cell.error(
+                f"{text!r:.40} depends on the file's code page; save it as UTF-8, or give "
+                "encoding= (--encoding), such as cp1252 or, for Greek, cp1253"
+            )
+
+    def _plain(self, number: str, cell: Cell) -> str:
+        """With a decimal point, and no marks between thousands."""
+        mark = _mark_of(number)
+        if mark is None:
+            mark = self.decimal or number[-4]
+            if self.marks != {mark}:
+                raise cell.error(
+                    f"{number} may be {number.replace(',', '.')} or {number[:-4]}{number[-3:]}; "
+                    'give decimal="." or decimal="," (--decimal)'
+                )
+        elif self.decimal and mark != self.decimal:
+            raise cell.error(f"{number:.40} does not have the decimal mark {self.decimal!r}")
+        if _GROUPED[mark].fullmatch(number):
+            number = number.replace(_OTHER[mark], "")
+        if number.count(".") + number.count(",") > 1:
+            raise cell.error(f"{number:.40} is not a number")
+        return number.replace(",", ".")
+
+
+def _mark_of(number: str) -> str | None:
+    """The decimal mark that a number shows it is written with."""
+    if _DOUBTFUL.fullmatch(number):
+        return None
+    grouped = (mark for mark, form in _GROUPED.items() if form.fullmatch(number))
+    return next(grouped, "," if "," in number else ".")

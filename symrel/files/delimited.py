@@ -1,0 +1,73 @@
+"""CSV and TSV as a grid. The delimiter is found from the text, not from the file's name."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from symrel.errors import LimitError, ModelError
+from symrel.files.grid import Cell, Grid, Row, check_count, heading
+from symrel.files.labels import tidy
+from symrel.files.text import decoded, needs_code_page, read_bytes
+
+_DELIMITERS = "\t;|,"  # the comma is last, as it may be a decimal mark
+_SAMPLE_LINES = 100
+_END = "\ufeff"  # no decoded text holds it
+
+
+def read_delimited(file: Path, encoding: str | None) -> Grid:
+    data = read_bytes(file)
+    text = decoded(data, encoding).rstrip("\n")
+    check_count(text.count("\n") + 1, "rows")
+    lines = text.split("\n")
+    if declared := re.fullmatch(r'"?sep=([\t;|,])"?[\s;,]*', lines[0], re.IGNORECASE):
+        delimiter, lines[0] = declared[1], ""
+    else:
+        delimiter = _delimiter_of([line for line in lines if line.strip()][:_SAMPLE_LINES])
+    if delimiter == " ":
+        lines = [line.strip() for line in lines]
+    check_count(sum(line.count(delimiter) + 1 for line in lines), "cells")
+    rows = [
+        Row(number, _cells(number, fields), len(fields))
+        for number, fields in _records(lines, delimiter)
+        if len(fields) > 1 or "".join(fields).strip()
+    ]
+    return Grid(rows, delimiter, encoding is None and needs_code_page(data))
+
+
+def _delimiter_of(sample: list[str]) -> str:
+    """The one that makes a header; or else the first that is in half the lines that any is in."""
+    for delimiter in _DELIMITERS:
+        for line in sample:
+            if {"from", "to"} <= set(map(heading, line.split(delimiter, 50))):
+                return delimiter
+    bare = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in sample if not line.startswith("# ")]
+    counts = {mark: sum(mark in line for line in bare) for mark in _DELIMITERS}
+    return next((mark for mark, n in counts.items() if 2 * n > max(counts.values())), " ")
+
+
+def _records(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record, with the line that it begins on."""
+    source = (line + "\n" for line in [*lines, _END])
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for fields in reader:
+            if fields == [_END]:
+                return
+            if reader.line_num > len(lines):
+                raise ModelError(f"row {number}: a quotation mark is not closed")
+            yield number, fields
+            number = reader.line_num + 1
+    except csv.Error:
+        raise LimitError(
+            f"row {number}: a cell is past the limit of {csv.field_size_limit():,} characters, "
+            "or a quotation mark is not closed"
+        ) from None
+
+
+def _cells(number: int, fields: list[str]) -> dict[int, Cell]:
+    texts = ((column, tidy(field)) for column, field in enumerate(fields) if field)
+    return {column: Cell(text, number, column) for column, text in texts if text}

@@ -1,0 +1,86 @@
+"""The cells of a table, whatever kind of file they come from."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from symrel.errors import LimitError, ModelError
+
+LIMITS = {"rows": 100_000, "cells": 2_000_000}
+
+DATE_FAULT = (
+    "it is a date; a spreadsheet makes one of an entry such as 1/2, so format the cell as text "
+    "and type it again"
+)
+
+_HEADINGS = {
+    "from": re.compile(r"(state ?)?(from|source|src|origin|von)( ?state)?"),
+    "to": re.compile(r"(state ?)?(to|target|destination|dest|dst|nach)( ?state)?"),
+    "rate": re.compile(r"(transition ?)?(rates?|intensity|value)( per \w+)?"),
+}
+
+
+class Cell(NamedTuple):
+    """A cell that is not empty. Rows count from 1, and columns from 0."""
+
+    text: str
+    row: int
+    column: int
+    is_number: bool = False  # stored as one, so that its point is a decimal point
+    fault: str = ""  # why it can be neither a state nor a rate
+
+    @property
+    def place(self) -> str:
+        return place_of(self.row, self.column)
+
+    def error(self, cause: str) -> ModelError:
+        return ModelError(f"{self.place}: {cause}")
+
+
+class Row(NamedTuple):
+    number: int
+    cells: dict[int, Cell]  # by column, from the left
+    length: int | None = None  # in a text file, with the empty cells
+
+    @property
+    def first(self) -> Cell:
+        return next(iter(self.cells.values()))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sheet has no delimiter, and empty cells without end to the right and below."""
+
+    rows: list[Row]
+    delimiter: str | None = None
+    code_page_guessed: bool = False
+
+
+def place_of(row: int, column: int) -> str:
+    """As a spreadsheet names it, and in words for those who edit the text.
+
+    >>> place_of(3, 27)
+    'cell AB3 (row 3, column 28)'
+    """
+    letters, rest = "", column + 1
+    while rest:
+        rest, letter = divmod(rest - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"cell {letters}{row} (row {row}, column {column + 1})"
+
+
+def check_count(count: int, what: str) -> None:
+    if count > LIMITS[what]:
+        raise LimitError(f"the table is past the limit of {LIMITS[what]:,} {what}")
+
+
+def heading(text: str) -> str | None:
+    """Which column of a list of transitions this text heads.
+
+    >>> heading("FROM_STATE"), heading("Rate (1/h)"), heading("note")
+    ('from', 'rate', None)
+    """
+    words = " ".join(re.findall(r"[^\W_]+", re.split(r"[(\[/]", text[:100].casefold())[0]))
+    return next((role for role, form in _HEADINGS.items() if form.fullmatch(words)), None)

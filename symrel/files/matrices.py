@@ -1,0 +1,261 @@
+"""Finding a square matrix in a grid, with the states' names on two sides, one, or none."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+from symrel.errors import ModelError, suggestion
+from symrel.files.cells import is_dash, is_number, is_zero, may_name, state_in, suits_diagonal
+from symrel.files.grid import Cell, Grid, Row, heading, place_of
+from symrel.files.layouts import MAX_TITLE_ROWS, Entry, Layout, Name
+
+_NOTES = re.compile(r"(note|remark|comment|description)s?", re.IGNORECASE)
+
+
+def named_matrix(grid: Grid) -> Layout | None:
+    """With names along both the top and the side, which may be in different orders."""
+    rows = [row for row in grid.rows if row.cells]
+    edge = rows[-1].first.column
+    for position, header in enumerate(rows[:MAX_TITLE_ROWS]):
+        body = rows[position + 1 :]
+        side = [row.cells[edge] for row in body if edge in row.cells]
+        cornerless = _lacks_corner(header, rows[-1], side)
+        corner = None if cornerless else header.cells.get(edge)
+        top = [cell for cell in header.cells.values() if cell.column + cornerless > edge]
+        if top and _NOTES.fullmatch(top[-1].text) and top[-1].text.casefold() not in _folded(side):
+            body = [_before(top[-1].column, row) for row in body]
+            top.pop()
+        if header.first.column >= edge and _are_names(top, side, corner):
+            _check_corner(corner, top, body)
+            return _by_name(top, body, edge, cornerless)
+        if len(header.cells) > 1 and (suits_diagonal(header.first) or is_number(header.first)):
+            break  # the rates have begun
+    return None
+
+
+def _before(end: int, row: Row) -> Row:
+    return row._replace(cells={j: cell for j, cell in row.cells.items() if j < end})
+
+
+def _lacks_corner(header: Row, last: Row, side: Sequence[Cell]) -> bool:
+    """R writes the top line one cell short."""
+    names = _folded(list(header.cells.values()))
+    return header.length == len(side) and last.length == len(side) + 1 and names == _folded(side)
+
+
+def _folded(cells: Sequence[Cell]) -> set[str]:
+    return {cell.text.casefold() for cell in cells}
+
+
+def _are_names(top: Sequence[Cell], side: Sequence[Cell], corner: Cell | None) -> bool:
+    """Whether they agree too well to be the first row and column of rates."""
+    above, beside = _folded(top), _folded(side)
+    if min(len(above), len(beside)) < 2 or not all(map(may_name, top)):
+        return False
+    mostly = 2 * len(above & beside) >= max(len(above), len(beside))
+    if corner and not is_dash(corner):
+        is_rate = suits_diagonal(corner) or is_number(corner)
+        return mostly and not is_rate and corner.text.casefold() not in beside
+    if any(map(is_number, [*top, *side])):  # and the corner may be on a diagonal
+        return [cell.text for cell in top] == [cell.text for cell in side]
+    has_gaps = top[-1].column - top[0].column >= len(top)
+    return above == beside if corner or has_gaps else mostly
+
+
+def _check_corner(corner: Cell | None, top: Sequence[Cell], body: Sequence[Row]) -> None:
+    if corner and re.fullmatch(r"to\W+from\W*", corner.text, re.IGNORECASE):
+        raise corner.error(
+            f"{corner.text!r} suggests that a column holds the rates from a state, but a row "
+            "must; transpose the matrix, or write from/to"
+        )
+    diagonal = [corner, *(row.cells.get(name.column) for row, name in zip(body, top))]
+    if top[0].column == 0 or len({cell and cell.text for cell in diagonal}) > 1:
+        return
+    has_symbols = not all(is_number(x) or is_dash(x) for row in body for x in row.cells.values())
+    numbered = _count_from(0, top) or (has_symbols and _count_from(1, top))
+    if any(map(is_number, top)) and not numbered:
+        raise ModelError(
+            f"{place_of(top[0].row, top[0].column - 1)}: the first row and column may be names of "
+            "states, or rates; write the word state here if they are names, and 0 if they are rates"
+        )
+
+
+def _count_from(first: int, cells: Sequence[Cell]) -> bool:
+    """Whether they are the whole numbers from there on, upward or downward."""
+    numbers = [str(first + i) for i in range(len(cells))]
+    return [cell.text for cell in cells] in (numbers, numbers[::-1])
+
+
+def _by_name(top: Sequence[Cell], body: Sequence[Row], edge: int, shifted: bool) -> Layout:
+    for row in body:
+        if edge not in row.cells:
+            raise ModelError(f"{place_of(row.number, edge)}: the state's name is missing")
+    side = [row.cells[edge] for row in body]
+    states = _distinct(side)
+    _distinct(top)
+    spellings = {cell.text: state for cell, state in zip(side, states)}
+    if len(_folded(side)) == len(side) and len(_folded(top)) == len(top):
+        spellings |= {text.casefold(): state for text, state in spellings.items()}
+    targets = {}
+    for cell in top:
+        target = spellings.get(cell.text, spellings.get(cell.text.casefold()))
+        if target is None:
+            raise cell.error(
+                f"the state {cell.text!r:.40} is along the top, but has no row (if the matrix has "
+                f"no names, write 0 in its first cell){suggestion(cell.text, states)}"
+            )
+        targets[cell.column + shifted] = target
+    reached = set(targets.values())
+    for cell, state in zip(side, states):
+        if state not in reached:
+            raise cell.error(f"the state {state!r:.40} has a row, but is not along the top")
+    _check_lengths(body, edge + 1, max(targets) + 1)
+    return Layout(states, list(_entries(body, states, targets, edge)))
+
+
+def _distinct(names: Sequence[Cell]) -> list[Name]:
+    seen: dict[Name, Cell] = {}
+    for cell in names:
+        if (first := seen.setdefault(state_in(cell), cell)) is not cell:
+            raise cell.error(f"the state {cell.text!r:.40} is named twice, first in {first.place}")
+    return list(seen)
+
+
+def _entries(
+    rows: Sequence[Row], states: Sequence[Name], targets: dict[int, Name], edge: int | None
+) -> Iterator[Entry]:
+    for state, row in zip(states, rows):
+        for column, cell in row.cells.items():
+            if column in targets:
+                yield Entry(state, targets[column], cell)
+            elif column != edge and heading(cell.text) != "from":
+                raise cell.error(f"{cell.text!r:.40} is in the column of no state")
+
+
+def _writes_zeros(rows: Sequence[Row], left: int) -> bool:
+    """Whether there is a zero off the diagonal."""
+    return any(
+        column >= left and column != left + i and is_zero(cell)
+        for i, row in enumerate(rows)
+        for column, cell in row.cells.items()
+    )
+
+
+def _check_lengths(rows: Sequence[Row], left: int, end: int) -> None:
+    """Where zeros are written out, a line that ends early has lost a cell, and maybe any."""
+    short = [row for row in rows if row.length is not None and row.length < end]
+    if short and _writes_zeros(rows, left):
+        raise ModelError(
+            f"the matrix is not square: row {short[0].number} has {(short[0].length or 0) - left} "
+            f"rates, not {end - left}"
+        )
+
+
+class _Placement(NamedTuple):
+    """One way to see a matrix: its rows, its first column, its size, and any names."""
+
+    rows: Sequence[Row]
+    left: int
+    size: int
+    names: Sequence[Cell] = ()
+
+    @property
+    def diagonal(self) -> list[Cell | None]:
+        return [row.cells.get(self.left + i) for i, row in enumerate(self.rows) if row.cells]
+
+    def layout(self) -> Layout:
+        states: list[Name] = _distinct(self.names) or list(range(self.size))
+        _check_lengths(self.rows, self.left, self.left + self.size)
+        targets = dict(enumerate(states, self.left))
+        return Layout(states, list(_entries(self.rows, states, targets, self.left - 1)))
+
+
+def plain_matrix(rows: Sequence[Row], lenient: bool = False) -> Layout | None:
+    """With names on one side or none. The diagonal shows where it lies among the empty cells.
+
+    ``rows`` begins with a filled one. With ``lenient``, any diagonal will do.
+    """
+    found = [
+        placement
+        for placement in chain(_named_once(rows), _unnamed(rows))
+        if lenient or all(map(suits_diagonal, placement.diagonal))
+    ]
+    found = [placement for placement in found if all(placement.diagonal)] or found
+    if not found or (lenient and len(found) > 1):
+        return None
+    if len(found) > 1:
+        raise ModelError(
+            f"the matrix at {rows[0].first.place} has empty rows or columns, and may have "
+            f"{' or '.join(sorted({str(placement.size) for placement in found}))} states; write 0 "
+            "on its diagonal, or name the states along the top and the side"
+        )
+    _check_not_named(found[0])
+    return found[0].layout()
+
+
+def _named_once(rows: Sequence[Row]) -> Iterator[_Placement]:
+    filled = [row for row in rows if row.cells]
+    left, end = _span(filled)
+    top = list(filled[0].cells.values())
+    if len(top) == end - left > 1 and _may_be_names(top):
+        for body in _bodies(rows[1:], left, len(top)):
+            yield _Placement(body, left, len(top), top)
+    side = [row.cells[left] for row in filled if left in row.cells]
+    size, width = len(filled), end - left - 1
+    fits = width == size or (0 < width < size and _may_leave_out(filled, left + 1, size))
+    if len(side) == size > 1 and fits and _may_be_names(side):
+        yield _Placement(filled, left + 1, size, side)
+
+
+def _may_be_names(cells: Sequence[Cell]) -> bool:
+    if any(map(is_number, cells)):
+        return _count_from(0, cells) or _count_from(1, cells)
+    return len(_folded(cells)) == len(cells) and all(map(may_name, cells))
+
+
+def _unnamed(rows: Sequence[Row]) -> Iterator[_Placement]:
+    filled = [row for row in rows if row.cells]
+    first, end = _span(filled)
+    for left in sorted({0, max(first - 1, 0), first}):  # nothing may lead to the first state
+        size = max(end - left, len(filled))
+        if (left, size) == (first, end - first) or _may_leave_out(filled, left, size):
+            for body in _bodies(rows, left, size):
+                yield _Placement(body, left, size)
+
+
+def _span(filled: Sequence[Row]) -> tuple[int, int]:
+    return min(row.first.column for row in filled), max(max(row.cells) for row in filled) + 1
+
+
+def _may_leave_out(rows: Sequence[Row], left: int, size: int) -> bool:
+    """Whether a whole row or column of zeros may have been left empty."""
+    if rows[0].length is not None and rows[0].length < left + size:
+        return False
+    return not _writes_zeros(rows, left) and not any(
+        (cell := row.cells.get(left + i)) and (is_zero(cell) or is_dash(cell))
+        for i, row in enumerate(rows)
+    )
+
+
+def _bodies(rows: Sequence[Row], left: int, size: int) -> Iterator[Sequence[Row]]:
+    """The rows of a matrix: the filled ones, or else with the empty ones as absorbing states."""
+    filled = [row for row in rows if row.cells]
+    if len(filled) == size:
+        yield filled
+    elif 0 < len(filled) < size and not any(row.cells for row in rows[size:]):
+        endless = rows[0].length is None
+        if (endless or len(rows) >= size) and _may_leave_out(rows[:size], left, size):
+            yield rows[:size]
+
+
+def _check_not_named(found: _Placement) -> None:
+    """An empty corner of a matrix that is otherwise full is a sign of names that do not agree."""
+    corner, *others = found.diagonal
+    if not found.names and found.size > 2 and corner is None and others and all(others):
+        raise ModelError(
+            f"{place_of(found.rows[0].number, found.left)} is empty, but the first row and column "
+            "do not hold the same names; make them agree, or write 0 there if they are rates"
+        )
