@@ -21,13 +21,13 @@ MAX_DEPTH = 50  # of brackets and powers
 MAX_EXPONENT = 1000  # of a power, of ten, and the degree of the result
 MAX_TERMS = 20_000
 MAX_BITS = 20_000  # of a coefficient
+MAX_NAMES = 200
 
-GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξοπρστυφχψω",
-        ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi", "omicron", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"],
-    )
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma "
+    "tau upsilon phi chi psi omega"
 )
+GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _GREEK_NAMES.split()))
 GREEK |= {letter.upper(): name.capitalize() for letter, name in GREEK.items()}
 
 _FUNCTIONS = {"exp": exp, "log": log, "sqrt": lambda x: power(x, HALF), "gamma_function": gamma}
@@ -133,7 +133,8 @@ class _Parser:
                     )
                 if token in ("e", "E") and before[0] == "number":
                     self.fail(
-                        f"{before[1]}{token} reads in two ways; write {before[1]}*{token}, or give the exponent as in 2e-3"
+                        f"{before[1]}{token} reads in two ways; write {before[1]}*{token}, or give "
+                        "the exponent as in 2e-3"
                     )
                 value = self.combined(value, self.signed())
             else:
@@ -154,8 +155,8 @@ class _Parser:
             self.too_large("the degree", MAX_EXPONENT)
         if bits * times > MAX_BITS:
             self.too_large("the bits of a number", MAX_BITS)
-        if len(value.support) > 200:
-            self.too_large("names", 200)
+        if len(value.support) > MAX_NAMES:
+            self.too_large("names", MAX_NAMES)
 
     def signed(self) -> Rat:
         self.depth += 1

@@ -206,7 +206,7 @@ def _sets(given: Document, labels: Mapping[str, list[Any]], states: list[Any]) -
 
     def members(item: Any) -> list[Any]:
         negated = isinstance(item, str) and item.startswith("!")
-        name = item.removeprefix("!").strip(' "') if isinstance(item, str) else None
+        name = item.removeprefix("!").strip(' "') if isinstance(item, str) else ""
         if name in labels:
             inside = set(labels[name])
             return [state for state in states if (state in inside) != negated]

@@ -36,7 +36,8 @@ def explore(request: Message) -> Message:
     if chain.nr_transitions > request["most_transitions"] + chain.nr_states:
         raise Refusal("too_many", "transitions")
     numbered: dict[str, int] = {}
-    rates, transitions = [], []
+    rates: list[Any] = []
+    transitions = []
     matrix = chain.transition_matrix
     for origin in range(chain.nr_states):
         for entry in matrix.get_row(origin):
