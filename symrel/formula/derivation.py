@@ -12,8 +12,6 @@ from symrel.algebra.matrices import Matrix
 
 Value: TypeAlias = Rat | Matrix
 
-_MOST_TERMS = 400  # that a step's equation spells out
-
 
 @dataclass(frozen=True)
 class Step:
@@ -31,25 +29,10 @@ class Step:
 
     @property
     def equation(self) -> str:
-        import sympy
+        from symrel.printing.equations import Equations
+        from symrel.printing.layout import aligned
 
-        from symrel.printing.expressions import to_sympy
-        from symrel.printing.latex import latex
-
-        if (value := self._value) is None:
-            return self._statement
-        rows = [[value]] if isinstance(value, Rat) else value
-        if (terms := sum(term_count(entry) for row in rows for entry in row)) > _MOST_TERMS:
-            return rf"{self._statement} \quad \text{{({terms} terms)}}"
-        written = [[to_sympy(entry, self._symbols) for entry in row] for row in rows]
-        expr = written[0][0] if isinstance(value, Rat) else sympy.ImmutableMatrix(written)
-        return f"{self._statement} = {latex(expr)}"
-
-
-def term_count(value: Rat) -> int:
-    """How many terms it takes to write an element, those within its atoms included."""
-    own = len(value.num) + (0 if value.den.is_one() else len(value.den))
-    return own + sum(term_count(arg) for atom in value.atoms for arg in atom.args)
+        return aligned(Equations(self._symbols).rows(self._statement, self._value))
 
 
 class Derivation(Sequence[Step]):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 
 from symrel.algebra.field import Rat
 from symrel.errors import ModelError
-from symrel.formula.derivation import Value, term_count
+from symrel.formula.derivation import Value
 from symrel.formula.scope import Scope, listed
 from symrel.numeric.approx import Array
+from symrel.printing.shortening import term_count
 
 _MOST_SHOWN = 2000  # terms that repr and Jupyter spell out
 _POINTS = 201  # of a curve
@@ -21,6 +22,7 @@ _POINTS = 201  # of a curve
 class Display:
     _value: Value
     _scope: Scope
+    _small: Sequence[str] = ()  # the parameters in which it is a series
 
     def __call__(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Any:
         raise NotImplementedError
@@ -71,12 +73,9 @@ class Display:
         return self._written(None)
 
     def _written(self, digits: int | None) -> Any:
-        import sympy
-
         from symrel.printing.expressions import to_sympy
 
-        entries = [to_sympy(entry, self._scope.symbols, digits) for entry in self._entries]
-        return sympy.ImmutableMatrix(*self.shape, entries) if self.shape else entries[0]
+        return to_sympy(self._value, self._scope.symbols, digits, self._small)
 
     def _sympy_(self) -> Any:
         return self.expr
@@ -84,15 +83,25 @@ class Display:
     def latex(self, digits: int | None = None) -> str:
         r"""LaTeX: exact, or with decimal coefficients of that many significant digits.
 
+        What is too long for a line comes as an ``aligned`` block, with its parts named.
+
         >>> import symrel as sr
         >>> print(sr.Erlang(2, "lambda").mean().latex())
         \frac{2}{\lambda}
         """
-        from symrel.printing.latex import latex
+        from symrel.printing.glossary import NamingWriter
+        from symrel.printing.layout import Layout, aligned
 
         if digits is not None and (not isinstance(digits, int) or not 0 < digits <= 1000):
             raise ModelError(f"digits must be a whole number from 1 to 1000, not {digits!r}")
-        return latex(self._written(digits) if digits else self.expr)
+        rows = Layout(small=self._small).rows("", self._written(digits) if digits else self.expr)
+        if len(rows) > 1 and self._size <= _MOST_SHOWN:
+            write = NamingWriter(self._scope.symbols, digits, {})
+            named = Layout(small=self._small).rows(
+                "", write.whole(self._value, self._small), "=", write.fresh
+            )
+            rows = min(rows, named, key=lambda form: len("".join(form)))
+        return aligned(rows)
 
     def code(self, language: str = "python", name: str = "formula") -> str:
         """The source of a stand-alone function, in "python" or "c", of ``parameters`` in order.

@@ -50,9 +50,9 @@ class Formula(Display):
         self._evaluators: dict[int, Evaluator] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("_value", "_scope", "_recipe", "_is_probability")
+        kept = ("_value", "_scope", "_recipe", "_is_probability", "_small")
         blank: dict[str, Any] = {"_steps": None, "_transform": None, "_evaluators": {}}
-        return {name: vars(self)[name] for name in kept} | blank
+        return {name: getattr(self, name) for name in kept} | blank
 
     def _evaluator(self, position: int) -> Evaluator:
         if position not in self._evaluators:
@@ -231,7 +231,7 @@ class Formula(Display):
 
         >>> import symrel as sr
         >>> sr.Exponential("lambda").cdf().leading_term("lambda", orders=2)
-        lambda*t*(-lambda*t + 2)/2
+        -lambda**2*t**2/2 + lambda*t
         """
         small = [self._scope.known(name) for name in names]
         if not small:
@@ -240,7 +240,9 @@ class Formula(Display):
             raise ModelError(f"orders must be a whole number from 1 up, not {orders!r}")
         value = self._mapped(lambda entry: operations.leading(entry, small, orders))
         recipe = Recipe(_leading_term, (self, small, orders), frozenset(small))
-        return self._then(value, recipe, "To leading order in the small parameters:", r"\tilde f")
+        series = self._then(value, recipe, "To leading order in the small parameters:", r"\tilde f")
+        series._small = small
+        return series
 
     def piecewise(self, n: int) -> Formula:
         """For a fixed delay tau: the explicit form on 0 <= t < n tau.

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 
-from symrel.algebra.calculus import replace
+from symrel.algebra.calculus import factored, replace
 from symrel.algebra.field import ONE, Atom, Generator, Parameter, Rat, symbol
 from symrel.algebra.functions import HALF
 from symrel.algebra.integrals import Transform, Unspecified
@@ -65,12 +65,12 @@ class _Coder:
         """Repeated factors, and those such as 1 - c, keep their digits if they stay factors."""
         if polynomial.size > 200 or scale > 1:
             return self.sum(polynomial, scale)
-        unit, found = polynomial.num.factor()
+        unit, found = factored(polynomial.num)
         factors = []
         for poly, count in found:
             text = self.sum(polynomial.polynomial(poly), 1)
-            factors.append(self.power(self.program.let(text), int(count)) if count > 1 else text)
-        return multiplied(literal(int(unit)), *factors)
+            factors.append(self.power(self.program.let(text), count) if count > 1 else text)
+        return multiplied(literal(unit), *factors)
 
     def sum(self, polynomial: Rat, scale: int) -> str:
         """Exponentials that cancel near 1 are written as 1 + expm1 there."""

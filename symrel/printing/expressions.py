@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
 
 import sympy
-from flint import ctx
 
-from symrel.algebra.calculus import coefficients, from_coefficients
-from symrel.algebra.field import Atom, Generator, Poly, Rat, total
+from symrel.algebra.calculus import coefficient_list, coefficients, factored
+from symrel.algebra.field import Atom, Generator, Parameter, Rat, total
 from symrel.algebra.integrals import Transform, Unspecified
 from symrel.algebra.inverse import Inverse
 from symrel.algebra.iterates import Iterate
-from symrel.algebra.residues import LAPLACE, Pole, is_rational, poles, proper_part
+from symrel.algebra.matrices import Matrix
+from symrel.algebra.residues import LAPLACE, is_rational, proper_part
 from symrel.numeric.evaluate import Evaluator, all_atoms
-from symrel.numeric.exponentials import Exponentials
-
-Expr: TypeAlias = Any
+from symrel.printing.exponentials import Expr, decimal_terms, exact_terms
+from symrel.printing.shortening import shortened
 
 _MOST_FACTORED = 3000  # terms; larger polynomials are left as they are
+_INTEGRATION = sympy.Dummy("u", positive=True)
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "exp": sympy.exp,
@@ -30,81 +30,99 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "tail": lambda shape, x: sympy.uppergamma(shape, x) / sympy.gamma(shape),
     "erfc": sympy.erfc,
     "floor": sympy.floor,
-    "max": sympy.Max,
+    "max": lambda *args: sympy.Max(*args, evaluate=False),
     "pi": lambda: sympy.pi,
     "oo": lambda: sympy.oo,
 }
 
 
 def to_sympy(
-    value: Rat, symbols: Mapping[str, Any] | None = None, digits: int | None = None
+    value: Rat | Matrix,
+    symbols: Mapping[str, Any] | None = None,
+    digits: int | None = None,
+    small: Collection[str] = (),
 ) -> Expr:
     """``symbols`` are the user's own, by name. With ``digits``, constants become decimals."""
-    return _Writer(symbols or {}, digits)(value)
+    return Writer(symbols or {}, digits).whole(value, small)
 
 
-class _Writer:
+class Writer:
     def __init__(self, symbols: Mapping[str, Any], digits: int | None) -> None:
         self.symbols, self.digits = symbols, digits
         self.known: dict[Generator, Expr] = {}
+
+    def whole(self, value: Rat | Matrix, small: Collection[str] = ()) -> Expr:
+        """A series in ``small`` parameters is written term by term."""
+        if not isinstance(value, Rat):
+            entries = [self.whole(entry, small) for row in value for entry in row]
+            return sympy.ImmutableMatrix(len(value), len(value[0]) if value else 0, entries)
+        value, gens = shortened(value), [Parameter(name) for name in small]
+        is_series = gens and len(coefficients(value.denominator, gens)) == 1
+        return self.collected(value, gens) if is_series else self(value)
 
     def symbol(self, name: str) -> Expr:
         if name in self.symbols:
             return self.symbols[name]
         return sympy.Symbol(name, positive=True) if name != "%u" else _INTEGRATION
 
-    def __call__(self, value: Rat) -> Expr:
+    def __call__(self, value: Rat, *others: Expr) -> Expr:
+        """The value times other factors: in one product, or SymPy would multiply a sum out."""
+        return sympy.Mul(*self.factors(value), *others)
+
+    def factors(self, value: Rat) -> list[Expr]:
         if self.digits and _is_constant(value) and value.integer is None:
-            return self.decimal(Evaluator(value).ball({}, 4 * self.digits + 8))
+            return [self.decimal(value)]
         if value.is_number:
-            return sympy.Rational(int(value.number.p), int(value.number.q))
+            return [sympy.Rational(int(value.number.p), int(value.number.q))]
         if self.digits and any(map(_is_constant, map(Rat.of_generator, value.atoms))):
-            return self.with_decimals(value.numerator) / self.with_decimals(value.denominator)
-        timed = [atom for atom in value.atoms if "t" in atom.names]
+            if not value.denominator.names:
+                return [self.with_decimals(value)]
+            return [self.with_decimals(value.numerator), 1 / self.with_decimals(value.denominator)]
+        timed = [atom for atom in value.atoms if "t" in atom.names and atom.label != "floor"]
         if timed and "t" not in value.denominator.names and value.size < _MOST_FACTORED:
-            return self.collected(value, timed)
+            return [self.collected(value, timed)]
         if self.digits and value.den.is_constant() and not value.den.is_one():
-            return self.with_decimals(value)
-        above, below = self.product(value.numerator), self.product(value.denominator)
-        number = above[0] / below[0]
+            return [self.with_decimals(value)]
+        return self.fraction(value)
+
+    def fraction(self, value: Rat) -> list[Expr]:
+        (above, top), (below, bottom) = _product(value.numerator), _product(value.denominator)
+        number, parts = sympy.Rational(above, below), top + [(x, -n) for x, n in bottom]
+        turns = [i for i, (x, n) in enumerate(parts) if n % 2 and _can_be_turned(x)]
+        if number < 0 and turns:
+            factor, count = parts[turns[0]]
+            number, parts[turns[0]] = -number, (-factor, count)
         if self.digits and max(abs(number.p), number.q) >= 10**self.digits:
-            number = sympy.Float(number, self.digits)
-        return sympy.Mul(number, *above[1:], *(1 / factor for factor in below[1:]))
+            number = self.decimal(Rat.of(number.p) / number.q)
+        return [number, *(self.sum(x) ** n for x, n in parts)]
 
     def decimal(self, number: Any) -> Expr:
-        return sympy.Float(
-            number.mid().str((self.digits or 15) + 5, radius=False, more=True), self.digits
-        )
+        """Rounded in decimal, as a Float of few digits would round in binary first."""
+        if isinstance(number, Rat):
+            number = Evaluator(number).ball({}, 4 * (self.digits or 15) + 24)
+        return sympy.Float(number.mid().str(self.digits, radius=False, more=True), self.digits)
 
     def with_decimals(self, polynomial: Rat) -> Expr:
         gens = [gen for gen in polynomial.support if not _is_constant(Rat.of_generator(gen))]
         return self.collected(polynomial, gens)
 
     def collected(self, value: Rat, gens: Sequence[Generator]) -> Expr:
-        terms = coefficients(value, gens).items()
-        return sympy.Add(*(self(weight) * self.monomial(gens, powers) for powers, weight in terms))
-
-    def product(self, polynomial: Rat) -> list[Expr]:
-        """A number, then factors: all of them where that is shorter, else just the monomial."""
-        poly = polynomial.num
-        common = poly.term_content()
-        rest, number = poly / common, int(common.leading_coefficient())
-        parts = [(rest, 1)]
-        if 2 < len(rest) <= _MOST_FACTORED:
-            unit, found = rest.factor()
-            if sum(len(factor) for factor, _ in found) <= len(rest):
-                parts, number = found, number * int(unit)
-        written = [self.monomial(polynomial.gens, common.monoms()[0])]
-        for factor, count in parts:
-            if _reads_negative(factor):
-                factor, number = -factor, number * (-1) ** int(count)
-            written.append(self.sum(polynomial.polynomial(factor)) ** int(count))
-        return [sympy.Integer(number), *written]
+        """A sum over the monomials in some generators, each with its weight."""
+        below = coefficients(value.denominator, gens)
+        [(lowest, divisor)] = below.items()
+        return sympy.Add(
+            *(
+                self(weight / divisor, self.monomial(gens, [a - b for a, b in zip(powers, lowest)]))
+                for powers, weight in coefficients(value.numerator, gens).items()
+            )
+        )
 
     def sum(self, polynomial: Rat) -> Expr:
-        atoms = polynomial.atoms
-        if atoms and len(atoms) < len(polynomial.support) and polynomial.size < _MOST_FACTORED:
-            return self.collected(polynomial, atoms)
+        if 1 < len(polynomial.num) < _MOST_FACTORED:
+            outer: list[Generator] = [*polynomial.atoms]
+            outer = outer or [gen for gen in polynomial.support if gen == LAPLACE]
+            if outer and len(outer) < len(polynomial.support):
+                return self.collected(polynomial, outer)
         terms = polynomial.num.terms()
         return sympy.Add(
             *(self.integer(int(c)) * self.monomial(polynomial.gens, p) for p, c in terms)
@@ -112,7 +130,7 @@ class _Writer:
 
     def integer(self, number: int) -> Expr:
         long = self.digits and abs(number) >= 10**self.digits
-        return sympy.Float(sympy.Integer(number), self.digits) if long else sympy.Integer(number)
+        return self.decimal(Rat.of(number)) if long else sympy.Integer(number)
 
     def monomial(self, gens: Sequence[Generator], powers: Sequence[int]) -> Expr:
         factors, exponents = [], []
@@ -144,6 +162,8 @@ class _Writer:
             return self.iterate(atom)
         if hasattr(atom, "sympy"):
             return atom.sympy(self)
+        if atom.label == "max" and any(arg.sign() == -1 for arg in atom.args):
+            return -sympy.Min(*(self(-arg) for arg in atom.args), evaluate=False)
         args = [self(arg) for arg in atom.args]
         if atom.label == "cases":
             pieces = [(args[i + 2], args[i] < args[i + 1]) for i in range(0, len(args) - 2, 3)]
@@ -152,8 +172,7 @@ class _Writer:
 
     def iterate(self, atom: Iterate) -> Expr:
         count, row, matrix, column = atom.parts
-        square = sympy.ImmutableMatrix([[self(entry) for entry in line] for line in matrix])
-        power = sympy.MatPow(square, self(count))
+        power = sympy.MatPow(self.whole(matrix), self(count))
         element = sympy.matrices.expressions.matexpr.MatrixElement
         pairs = [(i, j) for i, a in enumerate(row) for j, b in enumerate(column) if a and b]
         return sympy.Add(*(self(row[i]) * element(power, i, j) * self(column[j]) for i, j in pairs))
@@ -178,61 +197,48 @@ class _Writer:
         if not image:
             return sympy.Integer(0)
         if self.digits and image.names == {"s"} and not any(map(_unspecified, all_atoms(image))):
-            return self.decimal_exponentials(image, self(time))
-        return sympy.Add(*(self.pole(pole, time) for pole in poles(image)))
-
-    def pole(self, pole: Pole, time: Rat) -> Expr:
-        monic, t = pole.monic, self(time)
-        if len(monic) == 2:
-            weights = sympy.Add(*(self(weight) * t**k for k, weight in enumerate(pole.weights)))
-            return weights * sympy.exp(self(-monic[0] * time))
-        if len(monic) == 3:
-            return self.pair(pole, time)
-        inner = _Writer({**self.symbols, "s": _ROOT}, None)
-        weights = sympy.Add(*(inner(weight) * t**k for k, weight in enumerate(pole.weights)))
-        terms = coefficients(pole.factor, [LAPLACE])
-        polynomial = sympy.PurePoly({k: inner.sum(c) for k, c in terms.items()}, _ROOT)
-        # RootSum(...) would factor the polynomial again, which takes SymPy far longer.
-        return sympy.RootSum._new(
-            polynomial, sympy.Lambda(_ROOT, weights * sympy.exp(_ROOT * t)), False
-        )
-
-    def pair(self, pole: Pole, time: Rat) -> Expr:
-        """The roots centre ± sqrt(square) together give even cosh + odd sinh/sqrt(square)."""
-        centre = -pole.monic[1] / 2
-        square = centre**2 - pole.monic[0]
-        shares = [pole.reduce(weight) for weight in pole.weights]
-        even = from_coefficients([2 * (a + b * centre) for a, b in shares], time)
-        odd = from_coefficients([2 * b * square for _, b in shares], time)
-        sign, t = square.sign(), self(time)
-        root = sympy.sqrt(self(-square if sign == -1 else square))
-        if sign == 1:
-            return sympy.Add(
-                *(
-                    (self(even / 2) + side * self(odd / 2) / root)
-                    * sympy.exp(t * (self(centre) + side * root))
-                    for side in (1, -1)
-                )
-            )
-        first, second = (sympy.cos, sympy.sin) if sign == -1 else (sympy.cosh, sympy.sinh)
-        waves = self(even) * first(root * t) + self(odd) * second(root * t) / root
-        return waves * sympy.exp(self(centre * time))
-
-    def decimal_exponentials(self, image: Rat, t: Expr) -> Expr:
-        bits, terms = 4 * (self.digits or 15) + 16, []
-        for root, weights in Exponentials(image).accurate_terms(bits):
-            with ctx.workprec(bits + 32):
-                decay = sympy.exp(self.decimal(root.real) * t) if root.real != 0 else 1
-                angle = self.decimal(root.imag) * t if root.imag > 0 else sympy.Integer(0)
-                for k, weight in enumerate(weights):
-                    for part, wave in ((weight.real, sympy.cos), (-weight.imag, sympy.sin)):
-                        if not part.contains(0):
-                            terms.append(self.decimal(part) * t**k * decay * wave(angle))
-        return sympy.Add(*terms)
+            return sympy.Add(*decimal_terms(self, image, self(time)))
+        return sympy.Add(*exact_terms(self, image, time))
 
 
-_ROOT = sympy.Dummy("x")
-_INTEGRATION = sympy.Dummy("u", positive=True)
+def _product(polynomial: Rat) -> tuple[int, list[tuple[Rat, int]]]:
+    """A number and factors: all of them where that is shorter, else a monomial and the rest."""
+    common = polynomial.num.term_content()
+    rest, number = polynomial.num / common, int(common.leading_coefficient())
+    found = [(rest, 1)]
+    if 1 < len(rest) <= _MOST_FACTORED:
+        unit, split = factored(rest)
+        if sum(len(factor) for factor, _ in split) <= len(rest):
+            found, number = split, number * unit
+    parts = [(polynomial.polynomial(common / common.leading_coefficient()), 1)]
+    for poly, count in found:
+        factor = polynomial.polynomial(poly)
+        if _reads_negative(factor):
+            factor, number = -factor, number * (-1) ** count
+        parts.append((factor, count))
+    return number, parts
+
+
+def _is_elapsed(factor: Rat) -> bool:
+    """Whether it is a time since some moment, as t - tau is."""
+    if Parameter("t") not in factor.support or factor.size > 6:
+        return False
+    terms = coefficient_list(factor, "t")
+    return len(terms) == 2 and terms[1].is_number
+
+
+def _reads_negative(factor: Rat) -> bool:
+    """People write t - tau, and otherwise begin with the term of least degree: 1 - c."""
+    if _is_elapsed(factor):
+        return coefficient_list(factor, "t")[1].sign() == -1
+    return min(factor.num.terms(), key=lambda term: sum(term[0]))[1] < 0
+
+
+def _can_be_turned(factor: Rat) -> bool:
+    """Whether a difference may take up a minus sign. 1 - c and t - tau keep their order."""
+    is_complement = len(factor.num) == 2 and not any(factor.num.monoms()[-1])
+    signs = {c > 0 for c in factor.num.coeffs()}
+    return len(signs) == 2 and not is_complement and not _is_elapsed(factor)
 
 
 def _unspecified(atom: Atom) -> bool:
@@ -241,8 +247,3 @@ def _unspecified(atom: Atom) -> bool:
 
 def _is_constant(value: Rat) -> bool:
     return not value.names and not any(map(_unspecified, all_atoms(value)))
-
-
-def _reads_negative(poly: Poly) -> bool:
-    """True for c - 1, which people write as -(1 - c): the term of least degree is negative."""
-    return min(poly.terms(), key=lambda term: sum(term[0]))[1] < 0

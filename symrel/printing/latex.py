@@ -1,11 +1,256 @@
-"""LaTeX for one expression."""
+r"""LaTeX for one expression on one line, in the order and the style of a textbook.
+
+>>> rate, t = sympy.symbols("lambda t")
+>>> print(latex(1 - sympy.exp(-t * rate) / 2))
+1 - \frac{1}{2} e^{- \lambda t}
+"""
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+
+from symrel.printing.exponentials import Expr
+from symrel.printing.text import name_latex
 
 
-def latex(expr: Any) -> str:
-    return sympy.latex(expr)
+class Name(sympy.Symbol):  # type: ignore[misc]
+    """Stands for a part of a formula. Its name is LaTeX already."""
+
+
+class Roots(sympy.Expr):  # type: ignore[misc]
+    """A RootSum as (polynomial, term), both plain expressions, so that either can be named."""
+
+    is_commutative = True
+
+    @staticmethod
+    def of(whole: Expr) -> Roots:
+        return Roots(whole.poly.as_expr(*whole.fun.variables), whole.fun.expr)
+
+
+_WAVES = (sympy.cos, sympy.sin, sympy.cosh, sympy.sinh, sympy.Heaviside)
+_TALL = (sympy.Integral, sympy.RootSum, Roots, sympy.Piecewise, sympy.InverseLaplaceTransform)
+_TIMES = ("s", "x", "u", "T", "tau", "t")  # written after the rates, as in e^{-\lambda t}
+_MOST_ORDERED = 500  # terms that SymPy is asked to put in order
+
+
+def latex(expr: Expr) -> str:
+    return Printer().doprint(expr)
+
+
+class Printer(LatexPrinter):  # type: ignore[misc]
+    """SymPy finds the method for each kind of node by its name."""
+
+    def __init__(self, small: Collection[str] = ()) -> None:
+        """A series in ``small`` parameters begins with its lowest order."""
+        super().__init__()
+        self._small = small
+        self._texts: dict[Expr, str] = {}
+
+    def text(self, expr: Expr) -> str:
+        if (key := (type(expr), expr)) not in self._texts:
+            self._texts[key] = self._print(expr)
+        return self._texts[key]
+
+    def terms(self, expr: Expr) -> list[str]:
+        """The terms of a sum, each but the first with its sign."""
+        texts: list[str] = []
+        for term in _ordered(expr, self._small):
+            negative = term.as_coeff_Mul()[0].is_negative
+            sign = "- " if negative else "+ " if texts else ""
+            texts.append(sign + self._product(term))
+        return texts
+
+    def _print_Add(self, expr: Expr) -> str:
+        return " ".join(self.terms(expr))
+
+    _print_Mul = _print_Add
+
+    def _product(self, term: Expr) -> str:
+        """Without its sign. Functions of time stand after the fraction."""
+        number, factors = term.as_coeff_mul(rational=False)
+        number, above, below, after = abs(number), [], [], []
+        for factor in sorted(factors, key=lambda factor: _place(factor, factors)):
+            if isinstance(factor, (sympy.exp, *_WAVES, *_TALL)):
+                after.append(factor)
+            elif factor.is_Pow and factor.exp.is_negative and factor.exp.is_Rational:
+                below.append(factor.base**-factor.exp)
+            else:
+                above.append(factor)
+        top, bottom = number.as_numer_denom() if number.is_Rational else (number, sympy.S.One)
+        above, below = [top] * (top != 1) + above, [bottom] * (bottom != 1) + below
+        if not below:
+            return self._juxtaposed(above + after) or "1"
+        if any(factor.has(sympy.exp, *_WAVES, *_TALL) for factor in below):
+            above, after = above + after, []
+        elif after or any(map(_is_tall, above)):
+            after = [factor for factor in above if _is_tall(factor)] + after
+            above = [factor for factor in above if not _is_tall(factor)]
+        fraction = rf"\frac{{{self._juxtaposed(above) or 1}}}{{{self._juxtaposed(below)}}}"
+        return f"{fraction} {self._juxtaposed(after, enclosed=True)}".rstrip()
+
+    def _juxtaposed(self, factors: list[Expr], enclosed: bool = False) -> str:
+        texts: list[str] = []
+        for i, factor in enumerate(factors):
+            text = self.text(factor)
+            if factor.is_Add and (enclosed or len(factors) > 1):
+                text = rf"\left({text}\right)"
+            elif i and text[0].isdigit():
+                text = rf"\cdot {text}"
+            elif i and r"\mathrm" in text[:8] + texts[-1][:8]:
+                text = rf"\, {text}"
+            texts.append(text)
+        return " ".join(texts)
+
+    def _print_Pow(self, expr: Expr) -> str:
+        base, power = expr.args
+        if power.is_Rational and power.is_negative:
+            return self._product(expr)
+        if power == sympy.S.Half:
+            return rf"\sqrt{{{self.text(base)}}}"
+        if isinstance(base, _WAVES[:4]):
+            return self._print_Function(base, self.text(power))
+        plain = base.is_Symbol or (base.is_Integer and base > 0) or isinstance(base, AppliedUndef)
+        text = self.text(base) if plain else rf"\left({self.text(base)}\right)"
+        return f"{text}^{{{self._inline(power)}}}"
+
+    def _inline(self, expr: Expr) -> str:
+        """For an exponent: a stroke in place of a fraction's bar."""
+        above, below = sympy.fraction(expr)
+        if below == 1 or expr.is_Add or not (below.is_Atom or below.is_Pow):
+            return self.text(expr)
+        top = rf"\left({self.text(above)}\right)" if above.is_Add else self.text(above)
+        return f"{top}/{self.text(below)}"
+
+    def _print_ExpBase(self, expr: Expr) -> str:
+        return f"e^{{{self._inline(expr.args[0])}}}"
+
+    def _print_Symbol(self, expr: Expr) -> str:
+        return expr.name if isinstance(expr, Name) else name_latex(expr.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Float(self, expr: Expr) -> str:
+        digits, _, power = sympy.sstr(expr, full_prec=False, min=-5).partition("e")
+        digits = digits.removesuffix(".0")
+        return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
+
+    def _print_AppliedUndef(self, expr: Expr) -> str:
+        name, _, primes = expr.name.rpartition("*")
+        mark = "*" + (r"\prime" * len(primes) if len(primes) < 4 else f"({len(primes)})")
+        return rf"{name_latex(name)}^{{{mark}}}({self.text(expr.args[0])})"
+
+    def _print_RootSum(self, expr: Expr) -> str:
+        return self._print_Roots(Roots.of(expr))
+
+    def _print_Roots(self, expr: Expr) -> str:
+        polynomial, term = expr.args
+        text = rf"\left({self.text(term)}\right)" if term.is_Add else self.text(term)
+        text = rf"\left({text}\right)" if text.startswith("-") else text
+        return rf"\sum_{{x \,:\, {self.text(polynomial)} = 0}} {text}"
+
+    def _print_InverseLaplaceTransform(self, expr: Expr) -> str:
+        image, _, time, _ = expr.args
+        return rf"\mathcal{{L}}^{{-1}}\left[{self.text(image)}\right]({self.text(time)})"
+
+    def _print_Heaviside(self, expr: Expr) -> str:
+        return rf"\mathbf{{1}}_{{\{{{self.text(expr.args[0])} \ge 0\}}}}"
+
+    def _print_Integral(self, expr: Expr) -> str:
+        [(variable, low, high)] = expr.limits
+        inside = self._juxtaposed([expr.function], enclosed=True)
+        limits = f"_{{{self.text(low)}}}^{{{self.text(high)}}}"
+        return rf"\int{limits} {inside} \, d{self.text(variable)}"
+
+    def _print_MatrixElement(self, expr: Expr) -> str:
+        return rf"\left({self._print(expr.parent)}\right)_{{{expr.i + 1},{expr.j + 1}}}"
+
+    def _print_MatPow(self, expr: Expr) -> str:
+        return f"{self._print(expr.base)}^{{{self._inline(expr.exp)}}}"
+
+    def _print_Relational(self, expr: Expr) -> str:
+        timed = any(symbol.name == "t" for symbol in expr.rhs.free_symbols)
+        return super()._print_Relational(expr.reversed if timed else expr)
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        rows = [
+            [self.text(value), r"\text{otherwise}" if when == sympy.true else self.text(when)]
+            for value, when in expr.args
+        ]
+        return rf"\begin{{cases}} {_rows(rows)} \end{{cases}}"
+
+    def _print_MatrixBase(self, expr: Expr) -> str:
+        rows = _rows([[self.text(entry) for entry in row] for row in expr.tolist()])
+        if expr.cols <= 10:
+            return rf"\begin{{bmatrix}} {rows} \end{{bmatrix}}"
+        return rf"\left[\begin{{array}}{{{'c' * expr.cols}}} {rows} \end{{array}}\right]"
+
+
+def _rows(rows: list[list[str]]) -> str:
+    """Cells hold fractions at their full size, and their rows get room for them."""
+    tall = any(r"\frac" in cell for row in rows for cell in row)
+    lines = (
+        " & ".join(rf"\displaystyle {cell}" if r"\frac" in cell else cell for cell in row)
+        for row in rows
+    )
+    return (r" \\[2.5ex] " if tall else r" \\ ").join(lines)
+
+
+def _is_tall(factor: Expr) -> bool:
+    """A sum that holds fractions, which would make a fraction of fractions."""
+    terms = factor.args if factor.is_Add else ()
+    return any(
+        term.has(*_TALL, *_WAVES) or not (term.has(sympy.exp) or sympy.denom(term) == 1)
+        for term in terms
+    )
+
+
+def _place(factor: Expr, product: tuple[Expr, ...]) -> tuple[Any, ...]:
+    """Of a factor in its product."""
+    base = factor.base if factor.is_Pow else factor
+    if isinstance(factor, (sympy.exp, *_WAVES, *_TALL)):
+        return 5, not isinstance(factor, sympy.exp), sympy.default_sort_key(factor)
+    if base.is_Symbol and base.name in _TIMES:
+        leads = base.name in "sx" and any(x.is_Add and x.has(base) for x in product)  # s (s + a)
+        return (1 if leads else 4), _TIMES.index(base.name)
+    kind = 0 if base.is_number else 1 if base.is_Symbol else 2 if base.is_Add else 3
+    kind += 2 * isinstance(base, Name)
+    return kind, -1, sympy.default_sort_key(base)
+
+
+def _ordered(expr: Expr, small: Collection[str]) -> list[Expr]:
+    """Constants, then the slowest decay; high powers of s first; and a plus sign first."""
+    if not expr.is_Add:
+        return [expr]
+    terms = expr.as_ordered_terms() if len(expr.args) <= _MOST_ORDERED else list(expr.args)
+    terms.sort(key=_rank)
+    if any(symbol.name in small for symbol in expr.free_symbols):
+        return sorted(terms, key=lambda term: _order(term, small))
+    first = next((term for term in terms if not term.as_coeff_Mul()[0].is_negative), terms[0])
+    if not first.has(sympy.exp) or terms[0].has(sympy.exp):
+        terms.insert(0, terms.pop(terms.index(first)))
+    return terms
+
+
+def _order(term: Expr, small: Collection[str]) -> Expr:
+    powers = term.as_powers_dict().items()
+    return sum(n for base, n in powers if base.is_Symbol and base.name in small and n.is_Rational)
+
+
+def _rank(term: Expr) -> tuple[Any, ...]:
+    decay, power, functions, root = 0.0, 0, 0, False
+    for factor in sympy.Mul.make_args(term):
+        base, exponent = factor.as_base_exp()
+        if isinstance(factor, sympy.exp):
+            rates = exponent.subs(dict.fromkeys(exponent.free_symbols, 1))
+            decay -= float(rates) if rates.is_number and rates.is_real else 0
+        elif base.is_Symbol and base.name in ("s", "x") and exponent.is_Integer:
+            power -= int(exponent)
+        root |= isinstance(base, Name) or (factor.is_Pow and not exponent.is_Integer)
+        kinds = [isinstance(factor, kind) for kind in (sympy.exp, *_WAVES, *_TALL)]
+        functions = max(functions, 1 + kinds.index(True) if any(kinds) else 0)
+    return functions > 5, functions > 0, decay, functions, power, root

@@ -63,7 +63,7 @@ class Modes:
                 return [added(*self.numeric(slope, t, integrals))]
             return [added(*(self.pole(pole, t, integrals) for pole in poles(slope)))]
 
-        if not order or len(below) - zeros <= 2 or len(rest) == 1 and not zeros and rest[0] > 1:
+        if not order or len(below) - zeros <= 2 or (len(rest) == 1 and not zeros and rest[0] > 1):
             return modes()
         # The roots' sum and the sum of their pairwise products bound the largest.
         rate = f"fabs({self.named(below[-2] / below[-1])})"

@@ -82,8 +82,8 @@ def draw(ax: Any, name: str, x: Array, curves: Sequence[tuple[str | None, Array]
 
         ax = pyplot.subplots(layout="constrained")[1]
     for label, y in curves:
-        ax.plot(x, y, label=None if label is None else _literal(label))
-    ax.set_xlabel(_literal(name))
+        ax.plot(x, y, label=None if label is None else literal(label))
+    ax.set_xlabel(literal(name))
     if hasattr(ticks := ax.yaxis.get_major_formatter(), "set_useOffset"):
         ticks.set_useOffset(False)  # 0.9999, not 1 and an offset in the corner
     ax.grid(True, alpha=0.3)
@@ -102,6 +102,6 @@ def _spans_decades(x: Array) -> bool:
     return bool(np.allclose(x[1:] / x[:-1], x[1] / x[0]))
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Matplotlib would read what is between dollar signs as mathematics."""
     return text.replace("$", r"\$")

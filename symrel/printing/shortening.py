@@ -1,0 +1,80 @@
+"""Equal forms of an element that are shorter to read.
+
+>>> from symrel.algebra.field import symbol
+>>> from symrel.algebra.functions import exp
+>>> shortened((1 - exp(-2 * symbol("x"))) / (1 - exp(-symbol("x"))))
+exp(-x) + 1
+"""
+
+from __future__ import annotations
+
+from symrel.algebra import matrices
+from symrel.algebra.calculus import degree, factors, replace
+from symrel.algebra.field import Atom, Generator, Rat
+from symrel.algebra.functions import exp
+from symrel.algebra.inverse import Inverse
+from symrel.algebra.iterates import Iterate
+from symrel.algebra.residues import LAPLACE, is_rational
+
+_MOST_TERMS = 300  # of an element that is worth the effort
+_HIGHEST_POWER = 12
+
+
+def term_count(value: Rat) -> int:
+    """How many terms it takes to write an element, those within its atoms included."""
+    own = len(value.num) + (0 if value.den.is_one() else len(value.den))
+    return own + sum(term_count(arg) for atom in value.atoms for arg in atom.args)
+
+
+def shortened(value: Rat) -> Rat:
+    """Constants that are exponentials in disguise are written out, and may then cancel."""
+    if not value.atoms or (count := term_count(value)) > _MOST_TERMS:
+        return value
+    try:
+        other = _written_out(value)
+        related = _with_common_bases(other)
+    except ZeroDivisionError:
+        return value
+    best = min(other, related, key=lambda form: form.size)
+    return best if term_count(best) <= 2 * count else value
+
+
+def _written_out(value: Rat) -> Rat:
+    return replace(value, {atom: _plain(atom) for atom in value.atoms if "t" not in atom.names})
+
+
+def _plain(atom: Atom) -> Rat:
+    if isinstance(atom, Inverse) and is_rational(image := atom.args[0]):
+        if all(degree(factor, LAPLACE) <= 2 for factor, _ in factors(image.denominator)):
+            return atom.explicit()
+    elif isinstance(atom, Iterate):
+        count, row, matrix, column = atom.parts
+        if count.integer is not None and count.integer <= _HIGHEST_POWER:
+            step = matrices.mapped(matrix, lambda entry: _with_common_bases(_written_out(entry)))
+            for _ in range(count.integer):
+                [row] = matrices.product([row], step)
+                if sum(entry.size for entry in row) > _MOST_TERMS:
+                    break
+            else:
+                return _written_out(matrices.dot(row, column))
+    return Rat.of_generator(atom)
+
+
+def _with_common_bases(value: Rat) -> Rat:
+    """exp(-2x) as the square of exp(-x)."""
+    families: dict[Rat, list[Atom]] = {}
+    for atom in value.atoms:
+        if atom.label == "exp":
+            power = atom.args[0]
+            first = next((x for x in families if (power / x).is_number), power)
+            families.setdefault(first, []).append(atom)
+    images: dict[Generator, Rat] = {}
+    for first, family in families.items():
+        unit = (first / first).number
+        for atom in family:
+            unit = unit.gcd((atom.args[0] / first).number)
+        base = first * unit * (-1 if first.sign() == 1 else 1)
+        counts = {atom: (atom.args[0] / base).integer or 0 for atom in family}
+        if len(family) > 1 and max(map(abs, counts.values())) <= 4 * _HIGHEST_POWER:
+            images |= {atom: exp(base) ** count for atom, count in counts.items()}
+    return replace(value, images)

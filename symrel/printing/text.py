@@ -1,0 +1,75 @@
+r"""Users' text and names in LaTeX, where they stay text whatever they hold.
+
+>>> print(escaped("pump_1 & 50% load"), name_latex("lambda_DU"), name_latex("MTTR"))
+pump\_1 \& 50\% load \lambda_{\mathrm{DU}} \mathrm{MTTR}
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import cache
+
+from symrel.algebra.parser import GREEK
+
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+_LETTERS = {name: "\\" + name for name in GREEK.values() if name.islower() and name != "omicron"}
+_LETTERS |= {name: "\\" + name for name in _CAPITALS.split()}
+
+_SIGNS = {
+    "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx", "∞": r"\infty", "−": "-",
+    "→": r"\to", "←": r"\gets", "↔": r"\leftrightarrow",
+}  # fmt: skip
+_SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "`": r"\textasciigrave{}",
+    "[": "{[}",  # a row of a table would take it for an option
+    "*": "{*}",
+}
+_SPECIAL |= {c: f"${code}$" for c, code in _SIGNS.items()}
+_SPECIAL |= {c: f"${_LETTERS[name]}$" for c, name in GREEK.items() if name in _LETTERS}
+_MISSING = "ĦħĸĿŀŉŦŧſ"  # the Latin letters that pdfTeX's fonts lack
+
+
+def escaped(text: object) -> str:
+    """For text mode. A character that pdfTeX has no font for is shown by its code point."""
+    words = " ".join(unicodedata.normalize("NFC", str(text)).split())
+    return re.sub(r"([-,])(?=\1)", r"\1{}", "".join(map(_character, words)))
+
+
+def _character(c: str) -> str:
+    if c in _SPECIAL:
+        return _SPECIAL[c]
+    if " " <= c <= "~" or ("¡" <= c <= "ſ" and c not in _MISSING) or c in "–—‘’“”„…€‰":
+        return c
+    plain = unicodedata.normalize("NFKC", c)
+    return "".join(map(_character, plain)) if plain != c else f"{{[}}U+{ord(c):04X}]"
+
+
+@cache
+def name_latex(name: str) -> str:
+    """For math mode: Greek letters, subscripts, and upright words."""
+    if tex := re.fullmatch(r"\\?([A-Za-z]+)(?:_\{(\w+)\}|(_\w+))?", name):  # as in Symbol(r"\mu_1")
+        known = name[0] != "\\" or tex[1] in _LETTERS
+        name = f"{tex[1]}{'_' + tex[2] if tex[2] else tex[3] or ''}" if known else name
+    head, *rest = name.split("_")
+    numbered = re.fullmatch(r"([A-Za-z]+)([0-9]*)", head)
+    if not numbered or not all(part.isalnum() for part in rest):
+        return _word(name)
+    stem, indices = numbered[1], [part for part in (numbered[2], *rest) if part]
+    if not (len(stem) == 1 or stem in _LETTERS or stem.isupper()) and rest:
+        return _word(name)
+    return _word(stem) + (f"_{{{','.join(map(_word, indices))}}}" if indices else "")
+
+
+def _word(word: str) -> str:
+    if word in _LETTERS:
+        return _LETTERS[word]
+    if re.fullmatch(r"[A-Za-z]|[0-9]+", word):
+        return word
+    plain = re.fullmatch(r"[A-Za-z0-9_]+", word)
+    return rf"\{'mathrm' if plain else 'text'}{{{escaped(word)}}}"
