@@ -152,6 +152,8 @@ class Chain(System):
             "The system is up in $U$, and in $C$ for as long as a stay that began from $U$ lasts, "
             "so"
         )
+        if signal.kind == "frequency":
+            sentence = "Down periods begin from $U$, and from a stay in $C$ that began from $U$:"
         steps._add(sentence, f"{named(signal.symbol, long_run)} = {statement}", value)
 
     def explain_failure(self, steps: Derivation, passage: Passage) -> None:
@@ -187,7 +189,7 @@ class Chain(System):
             inside, entry = (wide, f"(u_{own}, 0)") if self.sets["C"] else (own, f"u_{own}")
             self.explain_block(inside, other, steps)
             steps._add(
-                "The period is one such stay:",
+                f"The period is one stay in ${inside}$:",
                 rf"f^{{*}}(s) = {entry} G^{{*}}_{{{inside}{other}}}(s) \mathbf{{1}}",
             )
 

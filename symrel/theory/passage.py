@@ -156,8 +156,7 @@ class RecurringPassage(Passage):
 
     def explain_mean(self, steps: Derivation, value: Rat) -> None:
         steps._add(
-            r"In the long run the mean is the share $p$ of all time that is counted, over the "
-            r"frequency $\nu$ with which such periods begin:",
+            r"Its mean is its share $p$ of all time, over the frequency $\nu$ of such periods:",
             rf"\mathrm{{E}}[{self.symbol}] = -f^{{*\prime}}(0) = \frac{{p}}{{\nu}}",
             value,
         )

@@ -1,0 +1,5 @@
+"""Whole documents in LaTeX."""
+
+from symrel.reports.writing import report
+
+__all__ = ["report"]

@@ -1,0 +1,153 @@
+"""A state diagram in TikZ. Points of the plane are complex numbers, in centimetres."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symrel.numeric.approx import Array
+from symrel.printing.widths import width
+
+MOST_STATES = 120
+MOST_LABELLED = 16  # states whose arrows show their rates
+
+_EM = 0.32  # centimetres, in the labels' type
+_WIDEST_LABEL = 9.0  # ems
+_BENDS = (0.0, 0.1, -0.1, 0.2, -0.2, 0.32, -0.32, 0.45, -0.45, 0.6, -0.6)
+_ALONG = np.linspace(0, 1, 21)
+_FILLS = {"U": "white", "C": "yellow!25", "D": "black!22"}
+
+Edges = Mapping[tuple[int, int], str]
+
+
+@dataclass(frozen=True)
+class Node:
+    text: str
+    kind: str  # U, C or D
+    initial: bool
+
+
+@dataclass(frozen=True)
+class Box:
+    centre: complex
+    width: float
+    height: float = 0.5
+
+    def hits(self, points: Array) -> int:
+        offset = points - self.centre
+        return int(
+            np.sum((abs(offset.real) < self.width / 2) & (abs(offset.imag) < self.height / 2))
+        )
+
+    def overlap(self, other: Box) -> float:
+        offset = other.centre - self.centre
+        across = (self.width + other.width) / 2 - abs(offset.real)
+        return max(across, 0) * max((self.height + other.height) / 2 - abs(offset.imag), 0)
+
+
+def diagram(
+    nodes: Sequence[Node], edges: Edges, grid: Sequence[tuple[float, float]] | None
+) -> tuple[str, bool]:
+    """The picture, and whether every arrow shows its label. ``grid`` has (column, row) by node."""
+    small = len(nodes) <= MOST_LABELLED and len(edges) <= 48
+    labels = {pair: text for pair, text in edges.items() if small and width(text) <= _WIDEST_LABEL}
+    sizes = [max(0.75, 0.19 * len(node.text) + 0.3) if small else 0.55 for node in nodes]
+    longest = max(map(width, labels.values()), default=0) * _EM
+    gap = max(sizes) + (max(longest + 1.1, 1.7) if small else 1.2)
+    places = None if grid else _circle(len(nodes), edges, gap)
+    if places is None:
+        cells = grid or _layers(nodes, edges)
+        places = [complex(column * gap, -row * (2.2 if small else 1.2)) for column, row in cells]
+    boxes = [Box(place, size + 0.25, 1.0 if small else 0.7) for place, size in zip(places, sizes)]
+    curves = {pair: _curve(pair, pair[::-1] in edges, boxes) for pair in edges}
+    size = "7.5mm, font=\\small" if small else "5.5mm, inner sep=0pt, font=\\scriptsize"
+    lines = [
+        r"\begin{tikzpicture}[->, >={Stealth[length=1.7mm]}," + " draw=black!55," * (not small),
+        rf"  state/.style={{draw, rounded corners=2.5mm, minimum size={size}}},",
+        r"  rate/.style={fill=white, inner sep=1pt, font=\footnotesize}]",
+    ]
+    for i, (node, place) in enumerate(zip(nodes, places)):
+        style = f"state, fill={_FILLS[node.kind]}" + ", very thick" * node.initial
+        lines.append(rf"\node[{style}] (n{i}) at {_point(place)} {{{node.text}}};")
+    for (i, j), (first, second, _) in curves.items():
+        lines.append(rf"\draw (n{i}) .. controls {_point(first)} and {_point(second)} .. (n{j});")
+    for pair, text in labels.items():
+        others = np.concatenate([[], *(c[2] for other, c in curves.items() if other != pair)])
+        boxes.append(_label_box(curves[pair][2], width(text) * _EM + 0.1, boxes, others))
+        lines.append(rf"\node[rate] at {_point(boxes[-1].centre)} {{${text}$}};")
+    return "\n".join([*lines, r"\end{tikzpicture}"]), len(labels) == len(edges)
+
+
+def _point(z: complex) -> str:
+    return f"({round(z.real, 2) + 0:g},{round(z.imag, 2) + 0:g})"
+
+
+def _circle(n: int, edges: Edges, gap: float) -> list[complex] | None:
+    """The places on a circle, which suits few states of which most pairs are joined."""
+    pairs = {frozenset(pair) for pair in edges if pair[0] != pair[1]}
+    if not (3 <= n <= 10 and len(pairs) > 0.72 * n * (n - 1) / 2):
+        return None
+    radius = max(gap + 0.9, 1.8 + 0.45 * n) / (2 * math.sin(math.pi / n))
+    return [cmath.rect(radius, math.pi - 2 * math.pi * i / n) for i in range(n)]
+
+
+def _layers(nodes: Sequence[Node], edges: Edges) -> list[tuple[float, float]]:
+    """Columns by the distance from the start, each state near those that lead to it."""
+    n = len(nodes)
+    columns: list[list[int]] = []
+    heights: dict[int, float] = {}
+    ahead = [i for i, node in enumerate(nodes) if node.initial][:1]
+    while len(heights) < n:
+        column = ahead or [min(set(range(n)) - heights.keys())]
+        column.sort(key=lambda j: _mean([heights[i] for i in heights if (i, j) in edges]))
+        heights |= {j: k - (len(column) - 1) / 2 for k, j in enumerate(column)}
+        columns.append(column)
+        ahead = sorted({j for i, j in edges if i in column and j not in heights})
+    distances = {i: k for k, column in enumerate(columns) for i in column}
+    return [(distances[i], heights[i]) for i in range(n)]
+
+
+def _mean(values: Sequence[float]) -> float:
+    return sum(values) / len(values) if values else 0.0
+
+
+def _curve(
+    pair: tuple[int, int], two_way: bool, boxes: Sequence[Box]
+) -> tuple[complex, complex, Array]:
+    """The control points and some points of the least bent arrow that avoids other states."""
+    start, end = (boxes[i].centre for i in pair)
+    others = [box for i, box in enumerate(boxes) if i not in pair]
+
+    def bent(first: complex, second: complex) -> tuple[complex, complex, Array]:
+        u, v = _ALONG, 1 - _ALONG
+        return (
+            first,
+            second,
+            v**3 * start + 3 * v * v * u * first + 3 * v * u * u * second + u**3 * end,
+        )
+
+    if start == end:
+        return bent(start - 0.8 + 1.5j, start + 0.8 + 1.5j)
+    line = end - start
+    options = [
+        bent(start + line * (1 / 3 + 1j * bend), start + line * (2 / 3 + 1j * bend))
+        for bend in _BENDS
+        if bend * abs(line) >= 0.3 or bend == _BENDS[-2] or not two_way
+    ]
+    return min(options, key=lambda option: sum(box.hits(option[2]) for box in others))
+
+
+def _label_box(points: Array, size: float, boxes: Sequence[Box], others: Array) -> Box:
+    """On its own arrow, where it covers least of anything else."""
+
+    def cost(k: int) -> float:
+        box = Box(complex(points[k]), size, 0.42)
+        return (
+            50 * sum(box.overlap(other) for other in boxes) + box.hits(others) + abs(k - 9.9) / 20
+        )
+
+    return Box(complex(points[min(range(4, 17), key=cost)]), size, 0.42)

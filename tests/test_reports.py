@@ -1,0 +1,105 @@
+"""Reports hold the right things, compile, and keep within the page."""
+
+import re
+from itertools import pairwise
+
+import pytest
+from systems import CUI, DU, PAIR, UNIT
+
+import symrel as sr
+from symrel.reports import typesetting
+from symrel.reports.writing import document_of
+
+needs_tex = pytest.mark.skipif(not typesetting.has_tex(), reason="no pdflatex")
+
+ODD_NAMES = ["pump_1 & 50% load", "arrêt", r"\input{x} $#^^5c~", "停止 λ→μ", "[a]", "x" * 150]
+VALUES = {"lambda": 0.1, "mu": 1}
+P = sr.Possibility
+MODELS = {
+    "odd names": lambda: sr.Markov(
+        dict.fromkeys(pairwise(ODD_NAMES), "débit_1 + MTTR_"), down=ODD_NAMES[-1:]
+    ),
+    "short odd names": lambda: sr.Markov({("a&b_%", "[#}"): 1, ("[#}", "\\"): 2}, down=["\\"]),
+    "dense": lambda: sr.Markov(
+        {(i, j): f"rate_from_{i}_to_{j}" for i in range(4) for j in range(4) if i != j}, down=[3]
+    ),
+    "delayed": lambda: DU.delay_failures(sr.Erlang(2, "theta")),
+    "starts down": lambda: sr.Markov([[0, 1], [0, 0]], down=[1], initial=1),
+    "never fails": lambda: sr.Markov([[0, 1], [1, 0]], down=[]),
+    "long chain": lambda: sr.KOutOfN(1, 14, 0.1, 1),
+    "races": lambda: sr.SemiMarkov(
+        {
+            (0, 0): sr.Deterministic("T"),
+            (0, 1): sr.Weibull(2, "eta"),
+            (1, 0): (1, sr.Uniform(0, 1)),
+        },
+        down=[1],
+    ),
+    "maintained": lambda: PAIR.subs(VALUES).maintain_every(2, {"one": {"both": 0.9, "one": 0.1}}),
+    "possibilistic": lambda: sr.Possibilistic(P.triangle(8, 10, 12), P.interval(1, 2), renewals=2),
+}
+
+
+@needs_tex
+@pytest.mark.parametrize("name", MODELS)
+def test_a_report_compiles_and_nothing_overflows(name):
+    result = typesetting.typeset(str(document_of(MODELS[name](), title="100% {odd} \\title")))
+    assert result.pdf.startswith(b"%PDF")
+    assert result.overflows == []
+
+
+@needs_tex
+def test_an_overflow_would_be_seen():
+    document = document_of(UNIT)
+    document.add("\\mbox{" + "wide " * 60 + "}")
+    assert typesetting.typeset(str(document)).overflows
+
+
+def test_contents(tmp_path):
+    text = sr.report(CUI, tmp_path / "cui.tex", simulate=500).read_text()
+    for part in (
+        r"\begin{array}{cc|cc|cc}",
+        r"\frac{301593}{700300}",
+        "0.3905955032",
+        "500 simulated",
+    ):
+        assert part in text
+    assert text.count(r"\begin{tikzpicture}") == 3
+    assert sr.report(CUI, tmp_path / "again.tex", simulate=500).read_text() == text
+
+
+def test_a_large_formula_is_summarised_by_its_size_and_value():
+    model = sr.Markov({(i, j): f"q{i}{j}" for i in range(5) for j in range(5) if i != j}, down=[4])
+    text = str(document_of(model, dict.fromkeys(model.parameters, 1)))
+    assert re.search(r"a ratio of 500 and 625 terms.*\n&\\approx 0.8 ", text)
+
+
+def test_without_tex_the_old_file_stays(tmp_path, monkeypatch):
+    (path := tmp_path / "unit.pdf").write_text("old")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(sr.ModelError, match="pdflatex"):
+        sr.report(UNIT, path)
+    assert path.read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("a.doc", {}, r"\.tex or \.pdf"),
+        ("a.tex", {"values": {"mu": -1}}, "cannot be negative"),
+        ("a.tex", {"values": {"nu": 1}}, "unknown parameter"),
+        ("a.tex", {"simulate": 100}, "values for lambda, mu"),
+        ("no/a.tex", {}, "cannot write"),
+    ],
+)
+def test_refusals(tmp_path, name, options, message):
+    with pytest.raises(sr.ModelError, match=message):
+        sr.report(UNIT, tmp_path / name, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_jupyter_shows_each_kind_of_object():
+    assert "\\lambda" in PAIR._repr_markdown_()
+    assert PAIR.mttf().latex() in PAIR.mttf()._repr_latex_()
+    assert PAIR.mttf().latex() in PAIR.time_to_failure()._repr_latex_()
+    assert PAIR.mttf().latex() in PAIR.mttf().derivation._repr_markdown_()
