@@ -1,0 +1,114 @@
+"""The commands and their options."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from symrel import __version__
+
+_MEASURES = """\
+A MEASURE is its Python name, with hyphens or underscores:
+  availability  unavailability  mean-availability  mean-unavailability
+  reliability  unreliability  mttf  failure-frequency  "probability(a, b)"
+  up-time.mean  "down-time(1).pdf"  time-to-failure.var  "kernel(U, D)"
+  availability.laplace  "unavailability(inf).leading-term(lambda)"
+--at t=inf is the long run."""
+
+_SWEEPS = "NAME=VALUE, NAME=A,B,C, NAME=START:STOP:COUNT or NAME=START:STOP:COUNT:log"
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="symrel",
+        description="Exact closed forms for the reliability of repairable systems.",
+        epilog="example: symrel derive pair.toml mttf unavailability --at t=inf",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"symrel {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    derive = _command(commands, "derive", "print closed forms", "NAME=VALUE fixes a parameter")
+    _format(derive, "text", "latex", "json", "python", "c")
+    derive.add_argument("--digits", type=int, metavar="N", help="decimal coefficients of N digits")
+    derive.add_argument("--steps", action="store_true", help="show the derivations too")
+
+    evaluate = _command(commands, "eval", "print numbers", _SWEEPS)
+    _format(evaluate, "table", "csv", "json")
+
+    plot = _command(commands, "plot", "draw curves", _SWEEPS)
+    plot.add_argument("-o", "--output", required=True, metavar="FILE", help=".png, .svg or .pdf")
+
+    report = _command(commands, "report", "write a LaTeX or PDF document", "NAME=VALUE")
+    report.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help=".tex or .pdf; by default both, named after the model, in this folder",
+    )
+    report.add_argument("--simulate", type=int, metavar="RUNS", help="overlay a simulation")
+
+    summary = "derive what the five papers print, and judge it"
+    verify = commands.add_parser("verify", help=summary, description=summary, allow_abbrev=False)
+    verify.add_argument("papers", nargs="*", metavar="PAPER", help="by default all")
+    _format(verify, "table", "json")
+    verify.set_defaults(limit=[])
+    return top
+
+
+def _command(commands: Any, name: str, summary: str, at: str) -> argparse.ArgumentParser:
+    """One that reads a model."""
+    command = commands.add_parser(
+        name,
+        help=summary,
+        description=summary,
+        epilog=None if name == "report" else _MEASURES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_argument(
+        "model", metavar="MODEL", help="a TOML, CSV, TSV, xlsx, PRISM or JANI file"
+    )
+    if name != "report":
+        command.add_argument("measures", nargs="+", metavar="MEASURE")
+    pairs: dict[str, Any] = {"action": "append", "default": [], "metavar": "NAME=VALUE"}
+    command.add_argument("--at", type=_pair, help=at, **pairs)
+    command.add_argument("--limit", type=_limit, help="raise terms=1e7 or seconds=600", **pairs)
+    file = command.add_argument_group("what a file leaves open")
+    for option in ("down", "changeable"):
+        file.add_argument(
+            f"--{option}",
+            action="extend",
+            nargs=1,
+            metavar="STATES",
+            help="states with commas between; for PRISM a label or '!label'",
+        )
+    file.add_argument("--initial", metavar="STATE", help="a state, or 'a=0.9,b=0.1'")
+    for option in ("neglect", "delay"):
+        file.add_argument(f"--{option}-failures", metavar="TAU", help="a threshold")
+    file.add_argument("--const", type=_pair, help="fixes a constant of a PRISM file", **pairs)
+    file.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    file.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="of a table: . or ,")
+    file.add_argument("--encoding", metavar="NAME", help="such as cp1251")
+    return command
+
+
+def _format(command: argparse.ArgumentParser, *choices: str) -> None:
+    command.add_argument("--format", choices=choices, default=choices[0])
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return name, value
+
+
+def _limit(text: str) -> tuple[str, float]:
+    name, value = _pair(text)
+    if name not in ("terms", "seconds"):
+        raise argparse.ArgumentTypeError(f"the limits are terms and seconds, not {name!r}")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{value!r} is not a number") from None

@@ -1,0 +1,122 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import io
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from symrel.cli import output, request
+from symrel.errors import ModelError, suggestion
+from symrel.files.atomic import write_atomically
+
+
+@dataclass(frozen=True)
+class Outcome:
+    text: str = ""  # for standard output
+    remark: str = ""  # for standard error
+    status: int = 0
+
+
+def run_derive(arguments: Namespace) -> Outcome:
+    model, values = request.model_of(arguments), request.settings(arguments)
+    request.check_names(values, model, arguments.measures)
+    for name, text in values.items():
+        if ":" in text:
+            raise ModelError(f"--at {name}: derive takes one value; eval and plot take a range")
+    if arguments.digits is not None and not 0 < arguments.digits <= 1000:
+        raise ModelError("--digits must be from 1 to 1000")
+    formulas = request.formulas(model, arguments.measures, values)
+    return Outcome(
+        output.closed_forms(formulas, arguments.format, arguments.digits, arguments.steps)
+    )
+
+
+def run_eval(arguments: Namespace) -> Outcome:
+    sweep = request.Sweep(arguments)
+    grid = np.meshgrid(*sweep.ranges.values(), indexing="ij")
+    point = {name: x.ravel() for name, x in zip(sweep.ranges, grid)}
+    count = grid[0].size if grid else 1
+    columns = {
+        name: point[name] if name in point else np.full(count, request.number(name, text))
+        for name, text in sweep.given.items()
+    }
+    for label, formula in sweep.formulas.items():
+        values = np.broadcast_to(sweep.values(formula, point), (count, *formula.shape))
+        for index in np.ndindex(formula.shape):
+            columns[f"{label}{list(index) or ''}"] = values[(slice(None), *index)]
+    return Outcome(output.numbers({k: x.tolist() for k, x in columns.items()}, arguments.format))
+
+
+def run_plot(arguments: Namespace) -> Outcome:
+    from matplotlib.figure import Figure
+
+    from symrel.printing.plots import draw, literal
+
+    figure, kind = Figure(layout="constrained"), Path(arguments.output).suffix[1:].lower()
+    kinds = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "webp")
+    if kind not in kinds:
+        raise ModelError(f"cannot draw a file that ends in {kind!r}{suggestion(kind, kinds)}")
+    sweep, ax = request.Sweep(arguments), figure.subplots()
+    ranges = dict(sorted(sweep.ranges.items(), key=lambda item: -len(item[1])))
+    if "t" not in ranges and (timed := [f for f in sweep.formulas.values() if "t" in f.parameters]):
+        first = {name: x[0] for name, x in ranges.items()}
+        for formula in timed:
+            sweep.values(formula, first | {"t": np.zeros(1)})  # its errors name what is missing
+        end = max(
+            f._time_span({k: x for k, x in first.items() if k in f.parameters}) for f in timed
+        )
+        ranges = {"t": np.linspace(0, end, 201)} | ranges
+    if not ranges:
+        raise ModelError("give one name a range to plot over, as in --at lambda=0.1:1:50")
+    (name, x), *others = ranges.items()
+    if not np.isfinite(x).all() or np.prod([len(y) for _, y in others]) > 24:
+        raise ModelError(
+            f"a plot takes finite values of {name}, and at most 24 curves of a measure"
+        )
+    for label, formula in sweep.formulas.items():
+        for choice in np.ndindex(*(len(y) for _, y in others)):
+            point = {other: y[i] for (other, y), i in zip(others, choice)}
+            table = np.broadcast_to(
+                sweep.values(formula, point | {name: x}), (len(x), *formula.shape)
+            )
+            tags = "".join(f", {other} = {y:g}" for other, y in point.items())
+            curves = [
+                (f"{label}{list(i) or ''}{tags}", table[(slice(None), *i)])
+                for i in np.ndindex(formula.shape)
+            ]
+            draw(ax, name, x, curves)
+    ax.set_title(literal(sweep.model.title))
+    figure.savefig(image := io.BytesIO(), format=kind, dpi=150)
+    write_atomically(arguments.output, image.getvalue())
+    return Outcome(remark=f"wrote {arguments.output}")
+
+
+def run_report(arguments: Namespace) -> Outcome:
+    from symrel.reports.typesetting import NO_TEX, has_tex, typeset
+    from symrel.reports.writing import document_of, report
+
+    model, values = request.model_of(arguments), request.settings(arguments)
+    if arguments.output:
+        report(model, arguments.output, values, simulate=arguments.simulate)
+        return Outcome(remark=f"wrote {arguments.output}")
+    stem = Path(arguments.model).stem
+    source = str(document_of(model, values, runs=arguments.simulate))
+    if not has_tex():
+        write_atomically(f"{stem}.tex", source)
+        return Outcome(remark=f"wrote {stem}.tex; {NO_TEX}")
+    pdf = typeset(source).pdf
+    write_atomically(f"{stem}.tex", source)
+    write_atomically(f"{stem}.pdf", pdf)
+    return Outcome(remark=f"wrote {stem}.tex and {stem}.pdf")
+
+
+def run_verify(arguments: Namespace) -> Outcome:
+    from symrel.papers import verify
+
+    findings = verify(arguments.papers or None)
+    failed = any(finding.verdict == "failed" for finding in findings)
+    return Outcome(output.verdicts(findings, arguments.format), status=int(failed))

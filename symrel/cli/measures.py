@@ -1,0 +1,109 @@
+"""A measure as it is typed, such as up-time(1).mean: a chain of public methods, never executed."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from symrel.errors import ModelError, suggestion
+from symrel.files.labels import Labels, split_list
+from symrel.formula.duration import Duration
+from symrel.formula.formula import Formula
+from symrel.formula.quantities import name_of
+
+_OF_MODELS = """
+    availability unavailability mean_availability mean_unavailability reliability unreliability
+    mttf failure_frequency probability reward necessity failed_units time_to_failure up_time
+    down_time good_time overhaul_time working_time neglected_time busy_period generator kernel
+    stay up_entry down_entry period_kernels long_sojourn short_sojourn embedded_chain
+    mean_sojourns exponential enlarged
+"""
+_OF_DURATIONS = "mean var moment pdf cdf sf hazard laplace"
+_OF_FORMULAS = "laplace inverse_laplace diff leading_term piecewise"
+_CALL = re.compile(r"([\w-]+)\s*(?:\((.*)\))?", re.DOTALL)
+_DOT = re.compile(r"\.(?=\s*[A-Za-z])")  # not the point of a number
+_WHOLE_NUMBERS = ("k", "n", "failed", "orders")
+
+
+@dataclass(frozen=True)
+class Measure:
+    text: str
+    calls: list[tuple[str, list[str]]]
+
+    @staticmethod
+    def read(text: str) -> Measure:
+        calls = []
+        for part in _DOT.split(text):
+            if not (match := _CALL.fullmatch(part.strip())):
+                raise ModelError(
+                    f"cannot read the measure {text!r:.80}; it is like up-time(1).mean"
+                )
+            arguments = split_list(match[2]) if match[2] and match[2].strip() else []
+            calls.append((match[1].lower().replace("-", "_"), arguments))
+        return Measure(text.strip(), calls)
+
+    @property
+    def variables(self) -> set[str]:
+        """The names that must stay symbolic until the formula is made."""
+        named = (x for name, given in self.calls if name in ("diff", "leading_term") for x in given)
+        return {name_of(x) for x in named if "=" not in x}
+
+    def formulas(self, model: Any, t: Any = None) -> dict[str, Formula]:
+        """By label. A time goes to the method that takes one, unless a later one needs t."""
+        result: Any = model
+        names = [name for name, _ in self.calls]
+        for i, (name, given) in enumerate(self.calls):
+            method = _method(result, name)
+            needs_t = "t" in self.variables or {"laplace", "piecewise"} & set(names[i + 1 :])
+            result = _called(method, name, given, model, None if needs_t else t)
+        if isinstance(result, tuple):
+            return {f"{self.text}.{side}": x for side, x in zip(("up", "down"), result)}
+        if isinstance(result, Duration):
+            raise ModelError(
+                f"{self.text} is a distribution; ask for {self.text}.mean, or .var, .pdf, .cdf, "
+                ".sf, .hazard or .laplace"
+            )
+        if not isinstance(result, Formula):
+            raise ModelError(f"{self.text} is a model; ask for a measure, as in {self.text}.mttf")
+        return {self.text: result}
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, _, value = text.rpartition("=")
+    return name.strip(), value.strip()
+
+
+def _method(owner: Any, name: str) -> Any:
+    kinds = ((Duration, _OF_DURATIONS), (Formula, _OF_FORMULAS), (tuple, ""), (object, _OF_MODELS))
+    known = next(names.split() for kind, names in kinds if isinstance(owner, kind))
+    if name not in known:
+        typed = [option.replace("_", "-") for option in known]
+        word = name.replace("_", "-")
+        raise ModelError(f"unknown measure {word!r}{suggestion(word, typed)}")
+    if not hasattr(owner, name):
+        raise ModelError(f"{name.replace('_', '-')} is not a measure of this kind of model")
+    return getattr(owner, name)
+
+
+def _called(method: Any, name: str, given: list[str], model: Any, t: Any) -> Any:
+    signature = inspect.signature(method)
+    pairs = dict(assignment(x) for x in given if "=" in x)
+    plain: list[Any] = [x for x in given if "=" not in x]
+    states = Labels(model.states if isinstance(model, Model) else ())
+    if name == "reward":
+        plain, pairs = [{states.one(x): rate for x, rate in pairs.items()}, *plain], {}
+    elif name == "probability" and plain:
+        sets = len(plain) == 1 and plain[0] in "UCDWF" and plain[0] not in states
+        plain = [plain[0] if sets else [states.one(x) for x in plain]]
+    try:
+        bound = signature.bind(*plain, **pairs)
+    except TypeError as error:
+        raise ModelError(f"{name.replace('_', '-')}: {error}") from None
+    for key, value in bound.arguments.items():
+        if key in _WHOLE_NUMBERS and re.fullmatch(r"-?[0-9]{1,9}", value):
+            bound.arguments[key] = int(value)
+    if t is not None and "t" in signature.parameters:
+        bound.arguments.setdefault("t", t)
+    return method(*bound.args, **bound.kwargs)

@@ -1,0 +1,111 @@
+"""Results as text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import re
+import textwrap
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from symrel.formula.formula import Formula
+
+if TYPE_CHECKING:
+    from symrel.papers import Finding
+
+_WIDTH = 100
+
+
+def closed_forms(
+    formulas: Mapping[str, Formula], form: str, digits: int | None, steps: bool
+) -> str:
+    if form in ("python", "c"):
+        return _functions(formulas, form)
+    if form == "json":
+        return _json([_described(label, f, digits, steps) for label, f in formulas.items()])
+    parts = []
+    for label, formula in formulas.items():
+        if form == "latex":
+            heading = f"% {' '.join(label.split())}\n" * (len(formulas) > 1)
+            parts.append(heading + (formula.derivation.latex() if steps else formula.latex(digits)))
+        else:
+            parts += [repr(formula.derivation)] * steps + [f"{label} = {_text(formula, digits)}"]
+    return "\n".join(parts)
+
+
+def _text(formula: Formula, digits: int | None) -> str:
+    return str(formula.expr if digits is None else formula._written(digits))
+
+
+def _described(label: str, formula: Formula, digits: int | None, steps: bool) -> dict[str, Any]:
+    fields: dict[str, Any] = {
+        "measure": label,
+        "parameters": formula.parameters,
+        "expression": _text(formula, digits),
+        "latex": formula.latex(digits),
+    }
+    if steps:
+        fields["steps"] = [
+            {"sentence": x.sentence, "equation": x.equation} for x in formula.derivation
+        ]
+    return fields
+
+
+def _functions(formulas: Mapping[str, Formula], language: str) -> str:
+    """One source file, with its imports once at the top."""
+    imports: dict[str, None] = {}
+    bodies, used = [], Counter[str]()
+    for label, formula in formulas.items():
+        name = "_".join(re.findall(r"[A-Za-z0-9]+", label))
+        used[name] += 1
+        lines = formula.code(
+            language, name if used[name] == 1 else f"{name}_{used[name]}"
+        ).splitlines()
+        heads = [line for line in lines if line.startswith(("from ", "import ", "#include"))]
+        imports |= dict.fromkeys(heads)
+        bodies.append("\n".join(line for line in lines if line not in heads).strip())
+    gap = "\n\n\n" if language == "python" else "\n\n"
+    return gap.join(filter(None, ["\n".join(imports), *bodies]))
+
+
+def numbers(columns: Mapping[str, Sequence[float]], form: str) -> str:
+    rows = list(zip(*columns.values()))
+    if form == "json":  # which has no infinity
+        return _json(
+            [{k: x if math.isfinite(x) else str(x) for k, x in zip(columns, r)} for r in rows]
+        )
+    if form == "csv":
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
+        return text.getvalue().rstrip("\n")
+    cells = [list(columns), *([f"{x:.12g}" for x in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def verdicts(findings: Sequence[Finding], form: str) -> str:
+    if form == "json":
+        return _json([finding.as_dict() for finding in findings])
+    lines = []
+    for found in findings:
+        lines.append(f"{found.paper:<13} {found.verdict:<10}  {found.item}")
+        short = found.verdict == "reproduced" and len(found.printed + found.derived) < 50
+        if short:
+            lines[-1] += f": {found.printed} (derived {found.derived}) {found.note}".rstrip()
+        elif found.verdict != "reproduced":
+            details = [f"printed: {found.printed}", f"derived: {found.derived}", found.note]
+            indent = {"initial_indent": " " * 4, "subsequent_indent": " " * 6}
+            lines += [textwrap.fill(x, _WIDTH, max_lines=6, **indent) for x in details]  # type: ignore[arg-type]
+    counts = Counter(found.verdict for found in findings)
+    total = (
+        f"{counts['reproduced']} reproduced, {counts['erratum']} errata, {counts['failed']} failed"
+    )
+    return "\n".join([*lines, total])
+
+
+def _json(items: list[dict[str, Any]]) -> str:
+    return "[\n" + ",\n".join(f"  {json.dumps(item)}" for item in items) + "\n]"

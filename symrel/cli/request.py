@@ -1,0 +1,143 @@
+"""What the arguments ask for: a model, its measures, and the values of its names."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from symrel.cli.measures import Measure, assignment
+from symrel.errors import LimitError, ModelError, SymrelError, suggestion
+from symrel.files import load
+from symrel.files.labels import split_list
+from symrel.formula.formula import Formula
+from symrel.formula.quantities import is_infinite, name_of
+from symrel.formula.scope import VARIABLES, Scope, listed
+from symrel.numeric.approx import Array
+
+MOST_POINTS = 10_000_000
+
+_OPTIONS = ("neglect_failures", "delay_failures", "sheet", "decimal", "encoding")
+
+
+def model_of(arguments: Namespace) -> Any:
+    given = {name: getattr(arguments, name) for name in _OPTIONS}
+    for name in ("down", "changeable"):
+        states = getattr(arguments, name)
+        given[name] = states[0] if states and len(states) == 1 else states
+    initial = arguments.initial
+    if initial and all("=" in part for part in split_list(initial)) and not _is_prism(arguments):
+        initial = dict(map(assignment, split_list(initial)))
+    constants = _once([pair for name, x in arguments.const for pair in _pairs(f"{name}={x}")])
+    return load(arguments.model, initial=initial, constants=constants or None, **given)
+
+
+def _is_prism(arguments: Namespace) -> bool:
+    return arguments.model.lower().endswith((".sm", ".prism", ".jani"))
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    """PRISM's users write N=3,rate=0.1."""
+    pairs = [assignment(part) for part in split_list(text)]
+    if not all(map(all, pairs)):
+        raise ModelError(f"--const takes NAME=VALUE, with commas between several, not {text!r}")
+    return pairs
+
+
+def _once(pairs: list[tuple[str, str]]) -> dict[str, str]:
+    names = [name for name, _ in pairs]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ModelError(f"{twice[0]} is given twice")
+    return dict(pairs)
+
+
+def settings(arguments: Namespace) -> dict[str, str]:
+    """The text of each --at."""
+    return _once([(name_of(name), value) for name, value in arguments.at])
+
+
+def formulas(model: Any, measures: list[str], values: Mapping[str, Any]) -> dict[str, Formula]:
+    """With values in place. They go into the model where they can, which is far quicker."""
+    found: dict[str, Formula] = {}
+    models: dict[frozenset[str], Any] = {}
+    for measure in map(Measure.read, measures):
+        early = frozenset(values.keys() & set(model.parameters) - measure.variables)
+        if early not in models:
+            models[early] = model.subs({name: values[name] for name in early})
+        for label, formula in measure.formulas(models[early], values.get("t")).items():
+            late = {
+                name: values[name] for name in values.keys() - early if name in formula.parameters
+            }
+            found[label] = formula.subs(late)
+    return found
+
+
+def check_names(names: Any, model: Any, measures: list[str]) -> None:
+    """A measure may bring names of its own, as reward(up=income) does."""
+    for name in names:
+        if name not in (*model.parameters, *VARIABLES) and not _occurs(name, model, measures):
+            raise ModelError(f"unknown parameter {name!r}{suggestion(name, model.parameters)}")
+
+
+def _occurs(name: str, model: Any, measures: list[str]) -> bool:
+    for text in (x for m in measures for _, given in Measure.read(m).calls for x in given):
+        try:
+            if name in Scope().read(assignment(text)[1], text, allow="ts").names:
+                return True
+        except SymrelError:  # a state's name
+            continue
+    return False
+
+
+class Sweep:
+    """The file's values and --at: those that are one number, and those that are many."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self.model, self.given = model_of(arguments), settings(arguments)
+        check_names(self.given, self.model, arguments.measures)
+        self.fixed: dict[str, Any] = dict(self.model._values)
+        self.ranges: dict[str, Array] = {}
+        for name, text in self.given.items():
+            self.fixed.pop(name, None)
+            if ":" in text or len(split_list(text)) > 1:
+                self.ranges[name] = _points(name, text)
+            else:
+                self.fixed[name] = text
+        if (count := np.prod([float(len(x)) for x in self.ranges.values()])) > MOST_POINTS:
+            raise LimitError(f"{count:,.0f} points are past the limit of {MOST_POINTS:,}")
+        self.formulas = formulas(self.model, arguments.measures, self.fixed)
+
+    def values(self, formula: Formula, point: Mapping[str, Array]) -> Any:
+        if missing := set(formula.parameters).difference(point):
+            name = min(missing)
+            hint = (
+                "--at t=1, or --at t=inf for the long run" if name == "t" else f"--at {name}=VALUE"
+            )
+            raise ModelError(f"there is no value for {listed(missing)}; give {hint}")
+        return formula({name: x for name, x in point.items() if name in formula._scope.names})
+
+
+def number(name: str, text: Any) -> float:
+    if is_infinite(text):
+        return np.inf
+    scope = Scope()
+    if (value := scope.read(text, f"--at {name}")).names:
+        raise ModelError(f"--at {name}: {text!r} is not a number")
+    return float(Formula(value, scope))
+
+
+def _points(name: str, text: str) -> Array:
+    if ":" not in text:
+        return np.array([number(name, part) for part in split_list(text)])
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) < 3 or parts[3:] not in ([], ["log"]) or not parts[2].isdecimal():
+        raise ModelError(f"--at {name}: a range is START:STOP:COUNT, as in 0:10:101, not {text!r}")
+    if len(parts[2]) > 9 or not 0 < int(parts[2]) <= MOST_POINTS:
+        raise ModelError(f"--at {name}: the count must be from 1 to {MOST_POINTS:,}")
+    start, stop = number(name, parts[0]), number(name, parts[1])
+    if not np.isfinite([start, stop]).all() or (parts[3:] and min(start, stop) <= 0):
+        raise ModelError(f"--at {name}: the ends must be finite{' and positive' * len(parts[3:])}")
+    points = (np.geomspace if parts[3:] else np.linspace)(start, stop, int(parts[2]))
+    return np.array([float(f"{x:.15g}") for x in points]) if len(points) <= 10**5 else points
