@@ -43,7 +43,7 @@ def is_dash(cell: Cell) -> bool:
 
 
 def is_zero(cell: Cell) -> bool:
-    return bool(_ZERO.fullmatch(cell.text))
+    return cell.text == "0" or bool(_ZERO.fullmatch(cell.text))
 
 
 def is_number(cell: Cell) -> bool:

@@ -9,14 +9,14 @@ from itertools import pairwise
 from pathlib import Path
 
 from symrel.algebra.field import Rat, total
-from symrel.errors import ModelError
-from symrel.files.cells import Rates, is_dash, is_number, suits_diagonal
+from symrel.errors import LimitError, ModelError
+from symrel.files.cells import Rates, is_dash, is_number, is_zero, suits_diagonal
 from symrel.files.delimited import read_delimited
 from symrel.files.fields import located
 from symrel.files.grid import Grid, Row
 from symrel.files.layouts import MAX_TITLE_ROWS, Entry, Layout, Name, bare_list, headed_list
 from symrel.files.matrices import named_matrix, plain_matrix
-from symrel.files.reading import Document
+from symrel.files.reading import MAX_TRANSITIONS, Document
 from symrel.files.workbook import read_sheet
 from symrel.formula.scope import Kind, shown
 from symrel.models.declaring import nearly_zero
@@ -41,10 +41,13 @@ def read_table(
 
 def _document(grid: Grid, decimal: str | None) -> Document:
     layout = _layout(replace(grid, rows=[row for row in grid.rows if not _is_comment(row)]))
-    reader = Rates(grid, (entry.rate for entry in layout.entries), decimal)
+    entries = [x for x in layout.entries if x.origin == x.target or not is_zero(x.rate)]
+    if len(entries) > MAX_TRANSITIONS + len(layout.states):
+        raise LimitError(f"the table is past the limit of {MAX_TRANSITIONS:,} transitions")
+    reader = Rates(grid, (entry.rate for entry in entries), decimal)
     rates = {
         entry: reader.read(entry.rate, None if entry.origin == entry.target else Kind.RATE)
-        for entry in layout.entries
+        for entry in entries
         if not is_dash(entry.rate)
     }
     _check_diagonal(rates)
