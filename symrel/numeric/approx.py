@@ -135,6 +135,12 @@ def _nearest(exact: Any, dtype: Any) -> Any:
     return np.ldexp(head, max(-40_000, min(40_000, exponent + extra)))
 
 
+def nearest_complex(ball: Any, dtype: Any) -> Any:
+    if dtype is np.float64 or not ball.is_finite():
+        return complex(ball)
+    return _nearest(ball.real.mid(), dtype) + 1j * _nearest(ball.imag.mid(), dtype)
+
+
 def exact(value: Any) -> Any:
     """A finite float as the rational number that it is."""
     return fmpq(*value.as_integer_ratio())

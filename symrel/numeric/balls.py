@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import singledispatch
 from typing import Any, TypeAlias
 
+import numpy as np
 from flint import acb, arb, arb_mat, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from symrel.algebra.field import Generator, Parameter, Poly, Rat
@@ -53,6 +54,9 @@ class Balls:
             return fmpq(poly.leading_coefficient())
         if all(isinstance(x, fmpq) for x in point):
             return fmpq_mpoly(poly, fmpq_mpoly_ctx.get(("x", len(point)), "lex"))(*point)
+        return self.nested(poly, point)
+
+    def nested(self, poly: Poly, point: Sequence[Any]) -> Any:
         if id(poly) not in self.cache:  # the entry keeps the polynomial, and so its id, alive
             self.cache[id(poly)] = poly, Horner(poly.monoms(), poly.coeffs())
         horner = self.cache[id(poly)][1]
@@ -103,6 +107,28 @@ _FUNCTIONS: dict[str, Callable[..., Number]] = {
     "pi": arb.pi,
     "oo": arb.pos_inf,
 }
+
+
+def tabulated(value: Rat, name: str, points: Any, at: Balls) -> Any:
+    """The values as one parameter runs through an array of balls, which saves most overhead."""
+    if name not in value.names:
+        return np.full(len(points), at(value), dtype=object)
+
+    def column(gen: Generator) -> Any:
+        if gen not in value.support:
+            return points
+        if name not in gen.names:
+            return np.full(len(points), at.generator(gen), dtype=object)
+        if isinstance(gen, Parameter):
+            return points
+        if isinstance(gen, Function) and gen.label in _FUNCTIONS:
+            args = [tabulated(arg, name, points, at) for arg in gen.args]
+            return np.frompyfunc(_FUNCTIONS[gen.label], len(args), 1)(*args)
+        each = (Balls({**at.values, name: x}, at.goal, at.cache) for x in points)
+        return np.array([inner.generator(gen) for inner in each], dtype=object)
+
+    columns = [column(gen) for gen in value.gens]
+    return at.nested(value.num, columns) / at.nested(value.den, columns)
 
 
 @ball_of.register

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from typing import Any
+from heapq import heappop, heappush
+from typing import Any, TypeAlias
 
 import numpy as np
 from flint import acb, arb, ctx, fmpq
 
 from symrel.algebra.calculus import coefficients, derivative
-from symrel.algebra.delays import Powers, delays, reachable_powers
-from symrel.algebra.field import Atom, Generator, Rat
+from symrel.algebra.delays import MOST_PIECES, delays
+from symrel.algebra.field import ZERO, Atom, Generator, Rat
 from symrel.algebra.integrals import Transform
 from symrel.algebra.residues import LAPLACE
-from symrel.errors import ModelError
+from symrel.errors import LimitError, ModelError
 from symrel.numeric.approx import Approx
 from symrel.numeric.balls import Balls, ball
 from symrel.numeric.horner import Horner
 from symrel.numeric.quadrature import Quadrature
+
+Lag: TypeAlias = Any  # fmpq: the time at which a piece begins
 
 BLOCK = 32  # a regular line has a multiple of this many points
 
@@ -46,6 +50,11 @@ class Line:
                 start, dtype
             )
         return Line(owner, s, start, step, dtype, bits)
+
+    @staticmethod
+    def vertical(owner: Sampler, start: float, heights: Any) -> Line:
+        """start + i heights, in floats."""
+        return Line(owner, Approx(start + 1j * heights), arb(start), None, np.float64, 40)
 
     def __call__(self, value: Rat) -> Any:
         if "s" not in value.denominator.names:
@@ -94,14 +103,15 @@ class Sampler:
     def __init__(self, image: Rat) -> None:
         self.image = image
         self.delays = delays(image)
+        self.costly = any(isinstance(atom, Transform) for atom in image.atoms)
         with ctx.workprec(4096):
             self.lengths = [rational(Balls()(length)) for length in self.delays.values()]
         if any(length < 0 for length in self.lengths):
             raise ModelError("the transform holds a negative delay")
-        self.above, self.below = (
-            coefficients(part, list(self.delays)) for part in (image.numerator, image.denominator)
-        )
-        self.first = self.below.pop((0,) * len(self.delays), None)
+        self.above, self.below = map(self._by_lag, (image.numerator, image.denominator))
+        self.first = self.below.pop(fmpq(0), None)
+        self._lags: list[Lag] = []
+        self._coming = sorted(self.above)  # a heap of the lags that follow those
         self._nested: dict[Rat, Any] = {}
         self._constants: dict[tuple[Any, ...], list[Any]] = {}
         self._rules: dict[tuple[Any, ...], Quadrature] = {}
@@ -126,29 +136,46 @@ class Sampler:
             self._rules[key] = Quadrature(atom, {}, bits)
         return self._rules[key]
 
-    def lag(self, powers: Powers) -> Any:
-        return sum((length * count for length, count in zip(self.lengths, powers)), fmpq(0))
+    def _by_lag(self, polynomial: Rat) -> dict[Lag, Rat]:
+        """The coefficients of a polynomial in the delays, added up for each total delay."""
+        found: dict[Lag, Rat] = {}
+        for powers, weight in coefficients(polynomial, list(self.delays)).items():
+            lag = sum((length * count for length, count in zip(self.lengths, powers)), fmpq(0))
+            found[lag] = found.get(lag, ZERO) + weight
+        return {lag: weight for lag, weight in found.items() if weight}
 
-    def powers_until(self, time: Any) -> list[Powers]:
-        return reachable_powers(list(self.above), list(self.below), lambda p: self.lag(p) <= time)
+    def lags_until(self, time: Any) -> list[Lag]:
+        """When the pieces begin, in order."""
+        if not self.has_few(time, MOST_PIECES):
+            raise LimitError(f"the function has more than {MOST_PIECES} pieces up to that time")
+        return self._lags[: bisect_right(self._lags, time)]
 
-    def pieces(self, line: Line, wanted: Sequence[Powers]) -> dict[Powers, Any]:
-        """The coefficients of the transform's series in its delays, along a line."""
+    def has_few(self, time: Any, most: int) -> bool:
+        """Whether at most so many pieces have begun by then."""
+        while self._coming and self._coming[0] <= time and len(self._lags) <= most:
+            lag = heappop(self._coming)
+            if not self._lags or lag > self._lags[-1]:
+                self._lags.append(lag)
+                for step in self.below:
+                    heappush(self._coming, lag + step)
+        return bisect_right(self._lags, time) <= most
+
+    def pieces(self, value: Callable[[Rat], Any], time: Any) -> dict[Lag, Any]:
+        """The coefficients of the series in the delays up to a time, in the terms of ``value``."""
         if self.first is None:
             raise ModelError("this is not the transform of a function that is 0 before t = 0")
-        first = line(self.first)
-        steps = {step: -line(weight) / first for step, weight in self.below.items()}
-        series: dict[Powers, Any] = {}
-        for powers in wanted:
-            terms = [line(self.above[powers]) / first] if powers in self.above else []
-            for step, weight in steps.items():
-                if (earlier := tuple([a - b for a, b in zip(powers, step)])) in series:
-                    terms.append(series[earlier] * weight)
-            series[powers] = sum(terms[1:], terms[0])
+        first = value(self.first)
+        steps = {step: -value(w) / first for step, w in self.below.items() if step <= time}
+        series: dict[Lag, Any] = {}
+        for lag in self.lags_until(time):
+            terms = [value(self.above[lag]) / first] if lag in self.above else []
+            terms += [series[lag - step] * w for step, w in steps.items() if lag - step in series]
+            series[lag] = sum(terms[1:], terms[0])
         return series
 
     def on_real_axis(self, value: Rat) -> Callable[[Any], Any]:
-        return lambda s: acb(Line.regular(self, s, acb(0), 1, None, 160)(value)[0]).real
+        bits = 160 if self.costly else ctx.prec
+        return lambda s: acb(Line.regular(self, s, acb(0), 1, None, bits)(value)[0]).real
 
 
 def _accurately(constants: Sequence[Rat], bits: int) -> list[Any]:

@@ -6,16 +6,19 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from flint import arb, ctx
+from flint import acb, arb, ctx
 
-from symrel.algebra.calculus import derivative, factors
-from symrel.algebra.field import ONE
+from symrel.algebra.calculus import derivative, factors, replace
+from symrel.algebra.field import ONE, ZERO, Rat
 from symrel.algebra.integrals import Transform
 from symrel.algebra.residues import is_rational
+from symrel.errors import ModelError, PrecisionError
 from symrel.numeric.approx import DTYPES, Approx
 from symrel.numeric.balls import Balls
 from symrel.numeric.exponentials import roots
 from symrel.numeric.samples import Line, Sampler
+
+_MOST_REMOVABLE = 12  # zeros of a denominator that are passed on the way to a true pole
 
 
 def time_scales(sampler: Sampler) -> list[float]:
@@ -41,10 +44,16 @@ def abscissa(sampler: Sampler, *, whole: bool, leftward: bool = False) -> Any:
     denominator = sampler.image.denominator if whole else sampler.first
     assert denominator is not None
     shortest = min(time_scales(sampler))
-    with ctx.workprec(320):
+    with ctx.workprec(320 if sampler.costly else 1200):
         nudge = arb(2) ** -70 / shortest
         transform = sampler.on_real_axis(sampler.image)
         bounds, rest = [arb(-1e4 / shortest if leftward else 0)], ONE
+        if leftward:
+            for atom in sampler.image.atoms:  # a branch cut begins where the argument is 0
+                if "s" in atom.names and atom not in sampler.delays:
+                    base = atom.args[0] if isinstance(atom, Transform) else 1 / atom.args[0]
+                    zero, one = (Balls({"s": arb(k)})(base) for k in (0, 1))
+                    bounds.append(arb(zero / (zero - one)).mid())
         for factor, _ in factors(denominator):
             if not is_rational(factor):
                 rest *= factor
@@ -53,18 +62,48 @@ def abscissa(sampler: Sampler, *, whole: bool, leftward: bool = False) -> Any:
                     x = root.real.mid()
                     if x > max(bounds) and not (whole and _removable(transform, root, nudge)):
                         bounds.append(x)
-        if leftward or (not whole and rest != 1):
-            for atom in sampler.image.atoms:  # a branch cut begins where the argument is 0
-                if "s" in atom.names and atom not in sampler.delays:
-                    base = atom.args[0] if isinstance(atom, Transform) else 1 / atom.args[0]
-                    zero, one = (Balls({"s": arb(k)})(base) for k in (0, 1))
-                    bounds.append(arb(zero / (zero - one)).mid())
-            start = nudge if whole else arb(8 / shortest)
-            if rest != 1 and start > max(bounds):
-                bounds.append(
-                    _rightmost_zero(sampler.on_real_axis(rest), start, max(bounds), nudge)
-                )
-        return max(bounds)
+        if rest == 1:
+            return max(bounds)
+        if not whole:
+            return _beyond_zeros(sampler, rest, max(bounds))
+        if max(bounds) >= 0:
+            return max(bounds)
+        function = sampler.on_real_axis(rest)
+        edge = _rightmost_zero(function, nudge, max(bounds), nudge)
+        for _ in range(0 if sampler.costly else _MOST_REMOVABLE):
+            zero = _polished(function, edge, nudge)
+            if not (abs(zero - edge) < abs(edge) / 100 and _removable(transform, acb(zero), nudge)):
+                break
+            function = _deflated(function, zero, nudge)
+            edge = _rightmost_zero(function, min(nudge, edge - zero / 100), max(bounds), nudge)
+        return edge
+
+
+def _beyond_zeros(sampler: Sampler, function: Rat, floor: Any) -> Any:
+    """A number from floor up with no zero to its right, by the argument principle.
+
+    A piece is not a probability, so its poles may be anywhere.
+    """
+    limit = replace(function, {atom: ZERO for atom in function.atoms if "s" in atom.names})
+    if not limit:
+        raise ModelError("this is not the transform of a function that is 0 before t = 0")
+    edges = [root.real.mid() for f, _ in factors(limit) if "s" in f.names for root in roots(f)]
+    low, scales = float(max([floor, *edges])), time_scales(sampler)
+
+    def is_clear(x: float) -> bool:
+        bottom, top = (x - low) / 20, 1e4 * max(x, 1 / min(scales))
+        heights = np.geomspace(bottom, top, int(24 * np.log10(top / bottom)))
+        line = Line.vertical(sampler, x, heights)
+        ratio = line(function) / line(limit)
+        phase = np.unwrap(np.angle(ratio.value))
+        return bool(ratio.within(0.5).all() and abs(phase[0]) < 1.5 and abs(phase[-1]) < 2)
+
+    gap = 0.1 / max(scales)
+    while not is_clear(low + gap):
+        gap *= 1.5
+        if gap > 1e4 / min(scales):
+            raise PrecisionError("the poles of the transform cannot be located")
+    return arb(low + gap)
 
 
 def _removable(transform: Callable[[Any], Any], root: Any, nudge: Any) -> bool:
@@ -72,6 +111,25 @@ def _removable(transform: Callable[[Any], Any], root: Any, nudge: Any) -> bool:
         return False
     near, far = (transform(root.real.mid() + nudge * k) for k in (1, 2))
     return bool(abs(near / far - 1) < 0.01)
+
+
+def _polished(function: Callable[[Any], Any], s: Any, nudge: Any) -> Any:
+    """A zero near s, of any multiplicity, to far within the nudge: Schröder's iteration."""
+    spacing = nudge * arb(2) ** -70
+    for _ in range(8):
+        left, value, right = (function(s + k * spacing).mid() for k in (-1, 0, 1))
+        slope, bend = (right - left) / 2, left + right - 2 * value
+        step = (spacing * value * slope / (slope**2 - value * bend)).mid()
+        if not abs(step) > 1000 * spacing:
+            break
+        s = (s - step).mid()
+    return s
+
+
+def _deflated(function: Callable[[Any], Any], zero: Any, nudge: Any) -> Callable[[Any], Any]:
+    growth = abs(function(zero + 2 * nudge) / function(zero + nudge))
+    multiplicity = round(float(growth.log_base(2))) if growth.is_finite() else 0
+    return lambda s: function(s) / (s - zero) ** multiplicity
 
 
 def _rightmost_zero(function: Callable[[Any], Any], s: Any, floor: Any, nudge: Any) -> Any:
