@@ -91,6 +91,52 @@ def test_full_renewal_of_a_general_repair_model():
     close(renewed.mean_unavailability(oo)(), plain.mean_unavailability(10)(), 1e-9)
 
 
+WEARING = sr.Markov({(0, 1): 1, (1, 2): 0.5, (2, 0): 0.7, (1, 3): 2, (2, 3): 1}, down=[3])
+
+
+def integral(formula, weight):
+    """From 0 to 100, by Gauss's rule on each half unit of time."""
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    times = (np.arange(200)[:, None] + (nodes + 1) / 2) / 2
+    return (formula(t=times) * weight(times) * weights).sum() / 4
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        WEARING.maintain_every(0.5),
+        WEARING.maintain_every(0.5, {1: 0}).maintain_every(2, {2: {0: 0.5, 1: 0.5}}),
+        WEARING.maintain_every(0.5, {1: {0: 0.9, 3: 0.1}}),
+    ],
+)
+def test_moments_and_transform_of_the_time_to_failure(model):
+    life, surviving = model.time_to_failure(), model.reliability()
+    second = integral(surviving, lambda t: 2 * t)
+    close(life.var()(), second - life.mean()() ** 2, 1e-11)
+    close(life.moment(3)(), integral(surviving, lambda t: 3 * t**2), 1e-11)
+    close(life.laplace()(s=0.3), 1 - 0.3 * integral(surviving, lambda t: np.exp(-0.3 * t)), 1e-11)
+
+
+def test_variance_with_a_general_repair_time():
+    model = sr.KOutOfN(1, 2, 1, sr.Weibull(2, 1)).maintain_every(0.5)
+    close(model.time_to_failure().moment(2)(), integral(model.reliability(), lambda t: 2 * t), 1e-9)
+
+
+def test_a_maintenance_that_can_break_the_system_gives_atoms():
+    assert WEARING.maintain_every(1).time_to_failure().atoms() == {}
+    atoms = UNIT.maintain_every(1, {"up": {"up": 0.75, "down": 0.25}}).time_to_failure().atoms(2)
+    assert list(atoms) == [1, 2]
+    close(
+        [mass(lambda_=1) for mass in atoms.values()], [np.exp(-1) / 4, np.exp(-2) * 3 / 16], 1e-12
+    )
+
+
+def test_more_cycles_than_a_machine_integer_counts():
+    model = UNIT.maintain_every(1, {"down": {"up": 0.5, "down": 0.5}})
+    late = model.unavailability()(t=[2.0**40, 2.0**70], lambda_=0.25, mu=0)
+    close(late, (1 - np.exp(-0.25)) / (2 - np.exp(-0.25)), 1e-12)
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [

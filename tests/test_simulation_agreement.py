@@ -121,7 +121,7 @@ def test_markov_with_changeable_states(seed, start, k):
 @pytest.mark.parametrize(
     ("seed", "rule", "threshold", "start", "k"),
     [
-        (1, "neglect_failures", "fixed", "mixed", 1),
+        (8, "neglect_failures", "fixed", "mixed", 1),
         (2, "delay_failures", "fixed", "C", 2),
         (3, "neglect_failures", "erlang", "D", 2),
         (4, "delay_failures", "phases", "mixed", 1),

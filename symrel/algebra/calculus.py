@@ -110,7 +110,7 @@ def derivative(value: Rat, name: str) -> Rat:
 
 def coefficients(polynomial: Rat, gens: Sequence[Generator]) -> dict[tuple[int, ...], Rat]:
     """The coefficients, by their exponents, of an element whose denominator is free of gens."""
-    whole = polynomial.over(merged([polynomial.gens, tuple(gens)]))
+    whole = polynomial.over(merged([polynomial.gens, *((gen,) for gen in gens)]))
     places = [whole.gens.index(gen) for gen in gens]
     groups: dict[tuple[int, ...], dict[tuple[int, ...], int]] = {}
     for powers, coefficient in whole.num.terms():

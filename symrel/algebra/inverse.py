@@ -23,7 +23,7 @@ from symrel.algebra.calculus import (
     taylor,
 )
 from symrel.algebra.delays import delayed_parts, delays, limit_at_infinity
-from symrel.algebra.field import ONE, ZERO, Atom, Rat, S, T, total
+from symrel.algebra.field import ONE, ZERO, Atom, Rat, S, T, symbol, total
 from symrel.algebra.functions import U, cases, exp
 from symrel.algebra.integrals import Transform
 from symrel.algebra.residues import LAPLACE, is_rational, poles, proper_part
@@ -145,6 +145,16 @@ def rational_inverse(image: Rat, time: Rat) -> Rat:
             shares = pole.reduce(weight * derivative(factor, "s"))
             terms += [share * mode * time**k for share, mode in zip(shares, modes)]
     return total(terms)
+
+
+def truncated(image: Rat, end: Rat) -> Rat:
+    """The transform of a sum of exponentials that is cut off at a time."""
+    other, below = symbol("%p"), image.denominator
+    # In the other variable, this transforms the transform of f(end + t) as a function of the end.
+    moved = (substitute(image, {"s": other}) - image) / (S - other)
+    weights = coefficient_list(moved * substitute(below, {"s": other}), str(other))
+    beyond = total(weight * inverse(S**k / below, end) for k, weight in enumerate(weights))
+    return image - exp(-S * end) * beyond
 
 
 def laplace(value: Rat) -> Rat:

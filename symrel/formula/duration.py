@@ -40,6 +40,10 @@ class Distribution:
     def below(self, time: Rat) -> Rat:
         return inverse(self.transform() / S, time)
 
+    def jumps(self) -> Rat:
+        """The part of the transform that comes from atoms."""
+        return limit_at_infinity(self.transform())
+
     def mass(self) -> Rat:
         """The probability of being finite."""
         return ONE
@@ -122,7 +126,7 @@ class Duration:
             lambda time: Rat.of(0) if time is None else law.density(time),
             "Inverting the transform gives the density:",
             "f(t)",
-            lambda: law.transform() - limit_at_infinity(law.transform()),
+            lambda: law.transform() - law.jumps(),
         )
 
     def cdf(self, t: Quantity = "t") -> Formula:
@@ -242,7 +246,7 @@ class Duration:
         >>> sr.Deterministic(2).atoms(), sr.Exponential(1).atoms()
         ({2: 1}, {})
         """
-        jumps = limit_at_infinity(self._distribution.transform())
+        jumps = self._distribution.jumps()
         if until is None and delays(jumps.denominator):
             raise ModelError(
                 "there are infinitely many atoms; ask for those up to a time, with until="

@@ -7,7 +7,7 @@ from functools import singledispatch
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import acb, arb, arb_mat, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import acb, arb, arb_mat, ctx, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from symrel.algebra.field import Generator, Parameter, Poly, Rat
 from symrel.algebra.functions import Function
@@ -46,8 +46,16 @@ class Balls:
         if isinstance(gen, Parameter):
             return self.values[gen.name]
         if gen not in self.known:
-            self.known[gen] = ball_of(gen, self)
+            timeless = "t" in self.values and "t" not in gen.names
+            self.known[gen] = self._remembered(gen) if timeless else ball_of(gen, self)
         return self.known[gen]
+
+    def _remembered(self, gen: Generator) -> Number:
+        """What does not depend on time is kept from one time to the next."""
+        key, point = (gen, ctx.prec, self.goal), [self.values[name] for name in sorted(gen.names)]
+        if key not in self.cache or self.cache[key][0] != point:
+            self.cache[key] = point, ball_of(gen, self)
+        return self.cache[key][1]
 
     def _polynomial(self, poly: Poly, point: Sequence[Number]) -> Number:
         if poly.is_constant():
@@ -155,4 +163,6 @@ def _iterate(atom: Iterate, at: Balls) -> Number:
         arb_mat([[at(entry) for entry in line] for line in lines])
         for lines in ([row], matrix, [[entry] for entry in column])
     )
-    return (left * square ** int(steps.p) * right)[0, 0]
+    for bit in reversed(f"{int(steps.p):b}"):  # FLINT's own power stops at 64 bits
+        left, square = left * square if bit == "1" else left, square * square
+    return (left * right)[0, 0]

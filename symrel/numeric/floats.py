@@ -53,6 +53,9 @@ class Floats:
         if gen not in self.known:
             if isinstance(gen, Parameter):
                 self.known[gen] = Approx(self.values[gen.name].astype(self.dtype, copy=False))
+            elif self.size > 1 and not any(self.values[name].ndim for name in gen.names):
+                once = self._part(np.arange(1)).generator(gen)  # the same at every point
+                self.known[gen] = once.spread(1)[0]
             else:
                 assert isinstance(gen, Atom)
                 self.known[gen] = self._atom(gen)
@@ -109,26 +112,20 @@ class Floats:
         """By repeated squaring. The error is that of the same product of upper bounds."""
         count, row, matrix, column = atom.parts
         steps = self(count).spread(self.size)
-        sure = (steps.error == 0) & (steps.value >= 0) & (steps.value < 2**62)
-        whole = np.where(sure, steps.value, 0).astype(np.int64)
+        sure = (steps.error < 0.25) & (steps.value > -0.5) & (steps.value < 2**62)
+        whole = np.where(sure, np.rint(steps.value), 0).astype(np.int64)
         tables = [
             [[self(x) for x in line] for line in m] for m in ([row], matrix, [[c] for c in column])
         ]
 
         def product(part: Any) -> Any:
             vector, square, last = (
-                np.moveaxis(
-                    np.array([[np.broadcast_to(part(x), self.size) for x in line] for line in m]),
-                    -1,
-                    0,
-                )
-                for m in tables
+                _stacked([[part(x) for x in line] for line in m]) for m in tables
             )
             for bit in range(int(whole.max()).bit_length()):
-                moved = np.einsum("pij,pjk->pik", vector, square)
-                vector = np.where((whole >> bit & 1)[:, None, None], moved, vector)
-                square = np.einsum("pij,pjk->pik", square, square)
-            return np.einsum("pij,pjk->p", vector, last)
+                vector = np.where((whole >> bit & 1)[:, None, None], vector @ square, vector)
+                square = square @ square
+            return (vector @ last)[:, 0, 0]
 
         value, size = product(lambda x: x.value), product(lambda x: abs(x.value))
         upper = product(lambda x: abs(x.value) + x.error)
@@ -176,6 +173,12 @@ class Floats:
                 elif method is not None:
                     result.improve(index, method.floats(time[index]))
         return result
+
+
+def _stacked(rows: list[list[Array]]) -> Array:
+    """A matrix for each point, or just one if no entry varies."""
+    entries = np.broadcast_arrays(*(entry for row in rows for entry in row))
+    return np.stack(entries, axis=-1).reshape(-1, len(rows), len(rows[0]))
 
 
 def groups(values: Mapping[str, Array], size: int) -> Iterator[tuple[dict[str, Any], Array]]:

@@ -1,4 +1,4 @@
-"""Periodic maintenance: a discrete chain from one maintenance to the next, and time in between."""
+"""The measures of a system under periodic maintenance."""
 
 from __future__ import annotations
 
@@ -7,16 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from symrel.algebra import matrices
 from symrel.algebra.field import ONE, ZERO, Rat, S
-from symrel.algebra.functions import floor
-from symrel.algebra.inverse import inverse
-from symrel.algebra.iterates import iterate
-from symrel.algebra.matrices import Matrix
+from symrel.algebra.functions import INFINITY
+from symrel.algebra.residues import is_rational
 from symrel.errors import ModelError
 from symrel.formula.derivation import Derivation
 from symrel.formula.duration import Distribution
 from symrel.theory.chain import Chain
+from symrel.theory.cycles import Cycles
 from symrel.theory.passage import Passage
 from symrel.theory.process import Process, Vector, sparse
 from symrel.theory.system import Signal, System
@@ -28,110 +26,6 @@ class Plan:
 
     period: Rat
     restore: Mapping[int, Vector] | None
-
-
-class Cycles:
-    """A reward on a process that is mapped, by ``maps[j]``, at each multiple of ``periods[j]``.
-
-    The periods ascend, each a whole multiple of the one before. Vectors and matrices here are
-    over the *basis*: the nodes in which the process can be just after a maintenance.
-    """
-
-    def __init__(
-        self,
-        process: Process,
-        reward: Vector,
-        periods: Sequence[Rat],
-        maps: Sequence[Callable[[int], Vector]],
-    ) -> None:
-        self.periods, self.basis = periods, list(process.start)
-        for node in self.basis:
-            targets = [j for i in process.reachable([node], process.nodes) for j in maps[0](i)]
-            targets += [j for later in maps[1:] for j in later(node)]
-            self.basis += [j for j in dict.fromkeys(targets) if j not in self.basis]
-        self.start = [process.start.get(node, ZERO) for node in self.basis]
-        self.maps = [
-            [[f(i).get(j, ZERO) for j in self.basis] for i in self.basis] for f in maps[1:]
-        ]
-        images = [maps[0](i) for i in process.nodes]
-        arrivals = [
-            {i: image[j] * process.holds[i] for i, image in enumerate(images) if j in image}
-            for j in self.basis
-        ]
-        solved = [
-            process.collect({i: ONE}, [reward, *arrivals], process.nodes, timed=True)
-            for i in self.basis
-        ]
-        self.images = [row[0] for row in solved]  # of the reward, from each node of the basis
-        self.first = [[inverse(entry, periods[0]) for entry in row[1:]] for row in solved]
-
-    @cached_property
-    def steps(self) -> list[Matrix]:
-        """For each period, the transition matrix over one whole cycle."""
-        steps = [self.first]
-        for level, restore in enumerate(self.maps):
-            if all(row == restore[0] for row in restore):
-                steps.append(restore)
-            else:
-                count = self.periods[level + 1] / self.periods[level]
-                columns = [self._ahead(count, steps[-1], column) for column in zip(*restore)]
-                steps.append([list(row) for row in zip(*columns)])
-        return steps
-
-    @cached_property
-    def gains(self) -> list[list[Rat]]:
-        """For each period, the reward gained in one whole cycle."""
-        gains = [[inverse(image / S, self.periods[0]) for image in self.images]]
-        for level in range(len(self.maps)):
-            count = self.periods[level + 1] / self.periods[level]
-            gains.append(self._ahead(count, self.steps[level], [ZERO] * len(self.basis), gains[-1]))
-        return gains
-
-    @staticmethod
-    def _ahead(
-        count: Rat, step: Matrix, column: Sequence[Rat], gain: Sequence[Rat] | None = None
-    ) -> list[Rat]:
-        """step^count column, plus the gains of the cycles on the way."""
-        n = len(step)
-        if gain is not None:
-            if step == [[ONE]]:
-                return [count * gain[0] + column[0]]
-            step = [[*row, earned] for row, earned in zip(step, gain)] + [[ZERO] * n + [ONE]]
-            column = [*column, ONE]
-        return [iterate(count, row, step, column) for row in matrices.identity(len(step))[:n]]
-
-    def at(self, time: Rat, integrated: bool = False) -> Rat:
-        whole = [floor(time / period) for period in self.periods]
-        rest = time - whole[0] * self.periods[0]
-        column = [inverse(image / S if integrated else image, rest) for image in self.images]
-        for level, count in enumerate(whole):
-            if level + 1 < len(whole):
-                count -= whole[level + 1] * self.periods[level + 1] / self.periods[level]
-            column = self._ahead(
-                count, self.steps[level], column, self.gains[level] if integrated else None
-            )
-        return matrices.dot(self.start, column)
-
-    def chain(self, holds: Sequence[Rat]) -> Process:
-        """The discrete chain of the longest cycles."""
-        flows = [sparse(enumerate(row)) for row in self.steps[-1]]
-        return Process(flows, holds, sparse(enumerate(self.start)))
-
-    def average(self) -> Rat:
-        chain = self.chain([self.periods[-1]] * len(self.basis))
-        return chain.long_run([sparse(enumerate(self.gains[-1]))])[0]
-
-    def explain(self, steps: Derivation) -> None:
-        steps._add(
-            "Let $P(T)$ hold the transition probabilities over one period, and $R$ the "
-            "restoration. Among the states that can follow a maintenance, one cycle has the matrix",
-            "M = P(T) R",
-            lambda: self.first,
-        )
-        if self.maps:
-            steps._add(
-                "A longer cycle is $m$ shorter ones and its own restoration $R'$:", "M' = M^{m} R'"
-            )
 
 
 class Maintenance(System):
@@ -232,11 +126,12 @@ class _Failure(Distribution):
 
     @cached_property
     def _passage(self) -> Passage:
-        cycles = self._surviving
-        chain = cycles.chain(cycles.gains[-1])
-        return Passage(
-            chain, chain.start, [i for i, node in enumerate(cycles.basis) if node != self.failed]
-        )
+        chain = self._surviving.chain(self._surviving.gains[-1])
+        return Passage(chain, chain.start, self._working)
+
+    @property
+    def _working(self) -> list[int]:
+        return [i for i, node in enumerate(self._surviving.basis) if node != self.failed]
 
     def tail(self, time: Rat) -> Rat:
         return self._surviving.at(time)
@@ -251,13 +146,24 @@ class _Failure(Distribution):
         return self._passage.mass()
 
     def moment(self, n: int) -> Rat:
-        return self._passage.moment(1) if n == 1 else self.transform()
+        mean = self._passage.moment(1)
+        return (
+            mean if n == 1 or mean == INFINITY else n * self._surviving.moment(n - 1, self._working)
+        )
 
     def transform(self) -> Rat:
-        raise ModelError(
-            "under periodic maintenance the time to failure has a mean, pdf, cdf, sf and hazard, "
-            "but its transform and higher moments are not derived"
-        )
+        if not all(map(is_rational, self._surviving.images)):
+            raise ModelError(
+                "under periodic maintenance the transform of the time to failure has a closed form "
+                "for exponential and phase-type times only; its moments, pdf, cdf and sf are known"
+            )
+        return 1 - S * self._surviving.transform(self._working)
+
+    def jumps(self) -> Rat:
+        sudden = any(self.failed in restore(i) for restore in self.maps for i in self.up)
+        if sudden or not all(map(is_rational, self._surviving.images)):
+            return super().jumps()
+        return self.process.start.get(self.failed, ZERO)
 
     def explain(self, steps: Derivation) -> None:
         steps._add(

@@ -17,7 +17,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 from symrel.algebra.calculus import at_zero
-from symrel.algebra.field import ONE, ZERO, Rat, S, total
+from symrel.algebra.field import ONE, ZERO, Rat, S, merged, total
 from symrel.algebra.matrices import dot
 from symrel.algebra.solver import ratios
 from symrel.errors import ModelError
@@ -39,6 +39,9 @@ class Process:
     @cached_property
     def settled(self) -> Process:
         """At s = 0: probabilities and mean times."""
+        entries = [*self.holds, *(flow for row in self.flows for flow in row.values())]
+        if not any("s" in gen.names for gen in merged([entry.gens for entry in entries])):
+            return self
         return self.timeless(self.nodes, [at_zero(hold) for hold in self.holds])
 
     def timeless(self, nodes: Collection[int], holds: Sequence[Rat] | None = None) -> Process:
