@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from math import factorial
 from typing import TypeAlias
 
 from symrel.algebra.calculus import coefficient_list, coefficients, degree, replace
 from symrel.algebra.field import ZERO, Atom, Generator, Rat, S, total
-from symrel.algebra.functions import INFINITY, delay_of
+from symrel.algebra.functions import INFINITY, U, delay_of
 from symrel.algebra.integrals import Transform
 from symrel.algebra.residues import LAPLACE
 from symrel.errors import LimitError, ModelError
@@ -71,6 +72,7 @@ def delayed_parts(value: Rat, wanted: Callable[[Rat], bool]) -> list[tuple[Rat, 
 
 def limit_at_infinity(value: Rat) -> Rat:
     """The limit as s grows while the delays keep their values. It may be INFINITY."""
+    value = asymptotic(value)
     fading = [a for a in value.atoms if "s" in a.names and delay_of(a) is None]
     without = replace(value, dict.fromkeys(fading, ZERO))
     if fading and _excess(value) >= 0 and _excess(value - without) > 0:
@@ -82,14 +84,22 @@ def limit_at_infinity(value: Rat) -> Rat:
     return above / below
 
 
+def asymptotic(value: Rat) -> Rat:
+    """Each integral in s replaced by its first terms for large s, by Watson's lemma."""
+    images: dict[Generator, Rat] = {}
+    for atom in value.atoms:
+        if isinstance(atom, Transform) and "s" in atom.names:
+            terms = enumerate(coefficient_list(atom.args[-1], str(U)), atom.args[1].integer or 0)
+            images[atom] = total(c * factorial(k) / atom.args[0] ** (k + 1) for k, c in terms)
+    return replace(value, images)
+
+
 def _excess(value: Rat) -> int:
     return degree(value, LAPLACE) - degree(value.denominator, LAPLACE) if value else -1
 
 
 def _first_order(atom: Atom) -> Rat:
     """The limit of s times an atom that vanishes at infinity."""
-    if isinstance(atom, Transform):
-        return ZERO if atom.args[1] else atom.args[-1]
     if atom.label == "pow" and (sign := (atom.args[1] - 1).sign()) is not None:
         return ZERO if sign > 0 else INFINITY
     raise ModelError("the value at this instant depends on a density at 0 that is not known")

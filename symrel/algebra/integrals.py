@@ -15,7 +15,8 @@ class Transform(Atom):
     The other arguments help to evaluate it. The integrand is analytic and decays within
     ``angle`` of the real axis, and its bulk lies near ``centre``. ``moment`` is the value at
     x = 0 as a function of the order K, and ``tail`` the integral of the integrand from u on;
-    each is 0 where unknown. ``start`` is the integrand at u = 0.
+    each is 0 where unknown. ``start`` is the integrand at u = 0, plus U times its slope there if
+    it is a survival function.
     """
 
     def bound(self, position: int) -> frozenset[str]:

@@ -11,14 +11,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import log, pi
 from typing import Any
 
 import numpy as np
-from flint import acb, arb, ctx, fmpq, fmpq_poly
+from flint import acb, arb, ctx, fmpq
 
-from symrel.algebra.calculus import coefficient_list, explicit
-from symrel.algebra.field import ZERO, Rat, T
+from symrel.algebra.delays import MOST_PIECES, limit_at_infinity
+from symrel.algebra.field import ZERO, Rat, S
+from symrel.algebra.functions import INFINITY
 from symrel.algebra.inverse import inverse
 from symrel.budget import progress
 from symrel.errors import LimitError
@@ -27,13 +29,11 @@ from symrel.numeric.balls import UNKNOWN, Balls, ball
 from symrel.numeric.fourier import Level, ball_sums, float_sums
 from symrel.numeric.samples import BLOCK, Lag, Line, Sampler
 from symrel.numeric.singularities import abscissa, resonances, time_scales
+from symrel.numeric.written import Written, is_good
 
 _EARLY = 10  # t/tau up to which the pieces are tried first
 _FEW_PIECES = 24  # so many cost about as much as the whole transform
 _MOST_TERMS = 300_000
-_MOST_EXACT_PIECES = 200
-_MOST_EXACT_STARTS = 8  # pieces whose value at the instant they begin is found as a limit
-NEGLIGIBLE = arb(2) ** -1010
 
 
 @dataclass
@@ -41,6 +41,10 @@ class Estimate:
     value: Any
     noise: Any  # from rounding and the images: more digits cure it
     ripple: Any  # from the cut-off: more terms cure it
+
+    def ball(self) -> Any:
+        error = self.noise + 2 * self.ripple
+        return self.value + arb(0, error.upper()) if error.is_finite() else UNKNOWN
 
 
 @dataclass
@@ -57,83 +61,72 @@ class Contour:
         self.sampler = Sampler(image)
         self._abscissas: dict[tuple[bool, bool], Any] = {}
         self._resonances: dict[bool, Any] = {}
-        self._polynomials: dict[Lag, Any] = {}
+        self._written = Written(self.sampler)
 
     def balls(self, times: Sequence[Any], goal: int) -> list[Any]:
         """Values at exact times, to ``goal`` bits where that can be reached."""
         with np.errstate(all="ignore"), ctx.workprec(goal + 64):
             found = {t: self._initial(self.sampler.image) for t in times if t == 0}
             found |= {t: arb(0) for t in times if t < 0}
-            found |= self._polynomial_pieces([t for t in times if t > 0])
+            sums = {t: self._written.polynomial(t) for t in sorted(times, reverse=True) if t > 0}
+            found |= {t: value for t, value in sums.items() if value is not None}
             rest = [t for t in set(times) if t not in found]
             self._search(rest, goal, found)
         return [found.get(t, UNKNOWN) for t in times]
-
-    def _polynomial_pieces(self, times: Sequence[Any]) -> dict[Any, Any]:
-        """With fixed and uniform times alone the pieces are polynomials, and are summed exactly."""
-        sampler = self.sampler
-        if (
-            sampler.first is None
-            or sampler.first.size > 2
-            or len(sampler.image.atoms) > len(sampler.lengths)
-        ):
-            return {}
-        found = {}
-        for t in sorted(times):
-            try:
-                wanted = sampler.lags_until(t)
-            except LimitError:
-                break
-            if len(wanted) > _MOST_EXACT_PIECES and sampler.first.num.total_degree() > 1:
-                break
-            if len(wanted) > len(self._polynomials):
-                for lag, part in sampler.pieces(Rat.of, t).items():
-                    if lag not in self._polynomials:
-                        terms = coefficient_list(explicit(inverse(part, T)), "t")
-                        self._polynomials[lag] = fmpq_poly([term.number for term in terms])
-            found[t] = arb(sum(self._polynomials[lag](t - lag) for lag in wanted))
-        return found
 
     def _levels(self, goal: int) -> Iterator[Level]:
         for dtype, nats in zip(DTYPES, (36, 46)):
             if goal < np.finfo(dtype).nmant - 10:
                 yield Level(dtype, nats)
-        for extra in (40, 110, 260) if self.sampler.costly else (40, 110, 260, 560, 1100):
+        for extra in (40, 85, 150, 260) if self.sampler.costly else (40, 110, 260, 560, 1100):
             yield Level(None, (goal + extra) * log(2))
 
     def _search(self, times: Sequence[Any], goal: int, found: dict[Any, Any]) -> None:
         """With ever more digits: the whole transform, and near kinks its pieces or more terms."""
         lengths = self.sampler.lengths
         late = [t for t in times if t > _EARLY * min(lengths, default=0)]
+        ringing = {t for t in late if lengths and self._rings(t)}
         brief = Plan(dict.fromkeys(late, 1), 4 if lengths else 64, whole=True)
         split = Plan(dict.fromkeys(times, 1), 16, whole=False)
         lengthy = Plan(dict.fromkeys(times, 16), 256, whole=True)
+        unwritten = list(times) if lengths else []
         for level in self._levels(goal):
-            self._refine(brief, late, level, goal, found)
+            while unwritten and level.dtype is None:
+                if not is_good(found.get(t := unwritten.pop()), goal):
+                    found[t] = _sharper(found.get(t), self._written.ball(t, goal))
+            self._refine(brief, [t for t in late if t not in ringing], level, goal, found)
             if not lengths:
                 continue
-            left = [t for t in times if not _good(found.get(t), goal)]
+            left = [t for t in times if not is_good(found.get(t), goal)]
             kinked = [t for t in left if t not in brief.factors]
-            few = [t for t in left if t in brief.factors and self.sampler.has_few(t, _FEW_PIECES)]
-            self._refine(split, kinked + few, level, goal, found)
+            few = {t for t in left if t in ringing or self.sampler.has_few(t, _FEW_PIECES)}
+            self._refine(split, sorted(few.union(kinked)), level, goal, found)
+            if level.dtype is not np.float64:
+                self._refine(brief, sorted(ringing), level, goal, found)
             cheap = set(late if level.dtype else ())
             hard = [t for t in kinked if t in cheap or t not in split.factors]
             self._refine(lengthy, hard, level, goal, found)
+
+    def _rings(self, time: Any) -> bool:
+        """Whether cycles of nearly fixed length make the whole transform dearer than its pieces."""
+        level = Level(np.float64, 36)
+        ratio = self._term_count(level, 1, _octave(time), 0, True) / level.terms
+        return ratio > 8 and self.sampler.has_few(time, min(int(4 * ratio), MOST_PIECES))
 
     def _refine(
         self, plan: Plan, times: Sequence[Any], level: Level, goal: int, found: dict[Any, Any]
     ) -> None:
         """Take more terms for as long as the cut-off is what limits the accuracy."""
         factors, leftward = plan.factors, plan.whole and level.dtype is not np.float64
-        waiting = [t for t in times if t in factors and not _good(found.get(t), goal)]
+        waiting = [t for t in times if t in factors and not is_good(found.get(t), goal)]
         while waiting:
             factor = min(factors[t] for t in waiting)
             batch = [t for t in waiting if factors[t] == factor]
             waiting = [t for t in waiting if factors[t] != factor]
             estimates = self._estimates(batch, level, factor, plan.whole, leftward)
             for t, estimate in zip(batch, estimates):
-                found[t] = _sharper(found.get(t), estimate)
-                if estimate is None or _good(found[t], goal):
+                found[t] = _sharper(found.get(t), estimate.ball() if estimate else UNKNOWN)
+                if estimate is None or is_good(found[t], goal):
                     del factors[t]
                 elif estimate.ripple > 10 * estimate.noise:
                     factors[t] *= 4
@@ -157,15 +150,15 @@ class Contour:
                 lags = [fmpq(0)] if whole else self.sampler.lags_until(t)
             except LimitError:
                 lags, results[i] = [], None
-            for place, lag in enumerate(lags):
+            for lag in lags:
                 u = t - lag
-                if not u and place < _MOST_EXACT_STARTS:
-                    piece = self.sampler.pieces(Rat.of, lag)[lag]
-                    _accumulate(results[i], self._initial(piece), arb(0), arb(0))
+                if not u and self._jumps is not None:
+                    jump = ball(dict(self._jumps.pieces(Balls(goal=ctx.prec), t)).get(t, 0))
+                    _accumulate(results[i], jump, arb(0), arb(0))
+                    results[i] = results[i] if jump.is_finite() else None
                     continue
-                u = u or t / 2**160  # a late piece, just after it begins
-                octave = u.p.bit_length() - u.q.bit_length()
-                jobs[octave + (u > fmpq(2) ** octave)][lag].append((i, u))
+                u = u or t / 2**160  # just after it begins
+                jobs[_octave(u)][lag].append((i, u))
         for done, (octave, members) in enumerate(jobs.items()):
             progress("inverting the transform", done, len(jobs))
             count = self._term_count(level, factor, octave, shift, whole)
@@ -179,7 +172,7 @@ class Contour:
         return results
 
     def _term_count(self, level: Level, factor: int, octave: int, shift: Any, whole: bool) -> int:
-        count = 4 * level.nats * level.periods / pi
+        count = level.terms
         reach = 2.0 ** max(-1000, min(octave, 1000))
         if reach > 4 * min(time_scales(self.sampler)):
             if whole not in self._resonances:
@@ -209,7 +202,7 @@ class Contour:
             if whole:
                 runs.append((start, {fmpq(0): line(self.sampler.image)}))
             else:
-                runs.append((start, self.sampler.pieces(line, max(members))))
+                runs.append((start, dict(self.sampler.pieces(line, max(members)))))
         summed = float_sums if level.dtype else ball_sums
         (start, samples), (other_start, other_samples) = runs
         for lag, group in members.items():
@@ -221,9 +214,22 @@ class Contour:
                 scale = 2 * (start * u).exp() / period
                 yield i, *(number * scale for number in numbers)
 
+    @cached_property
+    def _jumps(self) -> Sampler | None:
+        """The pieces' values as they begin, as a series in the delays, unless some are infinite."""
+        image = self.sampler.image
+        jumps = limit_at_infinity(S * (image - limit_at_infinity(image)))
+        return None if jumps == INFINITY else Sampler(jumps)
+
     @staticmethod
     def _initial(image: Rat) -> Any:
         return ball(Balls(goal=ctx.prec)(inverse(image, ZERO)))
+
+
+def _octave(time: Any) -> int:
+    """The least power of 2 that reaches a time."""
+    octave = time.p.bit_length() - time.q.bit_length()
+    return octave + (time > fmpq(2) ** octave)
 
 
 def _accumulate(estimate: Estimate | None, value: Any, noise: Any, ripple: Any) -> None:
@@ -233,12 +239,5 @@ def _accumulate(estimate: Estimate | None, value: Any, noise: Any, ripple: Any) 
         estimate.ripple += ripple
 
 
-def _sharper(old: Any, estimate: Estimate | None) -> Any:
-    new = UNKNOWN
-    if estimate is not None and (estimate.noise + estimate.ripple).is_finite():
-        new = estimate.value + arb(0, (estimate.noise + 2 * estimate.ripple).upper())
+def _sharper(old: Any, new: Any) -> Any:
     return new if old is None or not old.is_finite() or new.rad() < old.rad() else old
-
-
-def _good(value: Any, goal: int) -> bool:
-    return value is not None and (value.rel_accuracy_bits() >= goal or abs(value) < NEGLIGIBLE)

@@ -15,9 +15,9 @@ from symrel.budget import progress
 from symrel.errors import ModelError, PrecisionError
 from symrel.numeric.approx import DTYPES, Array
 from symrel.numeric.balls import Balls, Number, ball
-from symrel.numeric.contour import NEGLIGIBLE
 from symrel.numeric.floats import Floats, groups
 from symrel.numeric.inversion import needs_contour
+from symrel.numeric.written import NEGLIGIBLE
 
 _CHUNK = 16_384  # points at a time, to stay in the processor's cache
 _MOST_BITS = 40_000

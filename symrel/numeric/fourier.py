@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from math import erfc, sqrt
+from math import erfc, pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,11 @@ class Level:
     def periods(self) -> int:
         """The series' period, in units of the largest time served."""
         return 8 if self.dtype else 4
+
+    @property
+    def terms(self) -> float:
+        """How many the series needs where the function is smooth."""
+        return 4 * self.nats * self.periods / pi
 
     @property
     def bits(self) -> int:

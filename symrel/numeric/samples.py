@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from heapq import heappop, heappush
 from typing import Any, TypeAlias
 
@@ -160,7 +160,7 @@ class Sampler:
                     heappush(self._coming, lag + step)
         return bisect_right(self._lags, time) <= most
 
-    def pieces(self, value: Callable[[Rat], Any], time: Any) -> dict[Lag, Any]:
+    def pieces(self, value: Callable[[Rat], Any], time: Any) -> Iterator[tuple[Lag, Any]]:
         """The coefficients of the series in the delays up to a time, in the terms of ``value``."""
         if self.first is None:
             raise ModelError("this is not the transform of a function that is 0 before t = 0")
@@ -171,7 +171,7 @@ class Sampler:
             terms = [value(self.above[lag]) / first] if lag in self.above else []
             terms += [series[lag - step] * w for step, w in steps.items() if lag - step in series]
             series[lag] = sum(terms[1:], terms[0])
-        return series
+            yield lag, series[lag]
 
     def on_real_axis(self, value: Rat) -> Callable[[Any], Any]:
         bits = 160 if self.costly else ctx.prec

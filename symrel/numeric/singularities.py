@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from flint import acb, arb, ctx
 
-from symrel.algebra.calculus import derivative, factors, replace
+from symrel.algebra.calculus import coefficient_list, derivative, factors, replace
+from symrel.algebra.delays import asymptotic
 from symrel.algebra.field import ONE, ZERO, Rat
 from symrel.algebra.integrals import Transform
 from symrel.algebra.residues import is_rational
@@ -84,25 +85,31 @@ def _beyond_zeros(sampler: Sampler, function: Rat, floor: Any) -> Any:
 
     A piece is not a probability, so its poles may be anywhere.
     """
-    limit = replace(function, {atom: ZERO for atom in function.atoms if "s" in atom.names})
-    if not limit:
+    model = asymptotic(function)
+    fading = [atom for atom in model.atoms if "s" in atom.names or atom.label == "oo"]
+    model = replace(model, dict.fromkeys(fading, ZERO))
+    if not model:
         raise ModelError("this is not the transform of a function that is 0 before t = 0")
-    edges = [root.real.mid() for f, _ in factors(limit) if "s" in f.names for root in roots(f)]
-    low, scales = float(max([floor, *edges])), time_scales(sampler)
+    degree = len(coefficient_list(model.numerator, "s")) - len(
+        coefficient_list(model.denominator, "s")
+    )
+    sizes = [float(abs(z)) for f, _ in factors(model) if "s" in f.names for z in roots(f)]
+    low, scales = float(floor), time_scales(sampler)
 
     def is_clear(x: float) -> bool:
-        bottom, top = (x - low) / 20, 1e4 * max(x, 1 / min(scales))
+        bottom, top = (x - low) / 20, 1e4 * max(x, 1 / min(scales), *sizes)
         heights = np.geomspace(bottom, top, int(24 * np.log10(top / bottom)))
-        line = Line.vertical(sampler, x, heights)
-        ratio = line(function) / line(limit)
-        phase = np.unwrap(np.angle(ratio.value))
-        return bool(ratio.within(0.5).all() and abs(phase[0]) < 1.5 and abs(phase[-1]) < 2)
+        values = Line.vertical(sampler, x, heights)(function)
+        phase = np.unwrap(np.angle(values.value) - degree * np.arctan2(heights, x))
+        return bool(values.within(0.5).all() and abs(phase[-1] - phase[0]) < 2)
 
-    gap = 0.1 / max(scales)
+    least = gap = 1e-3 / max(scales)
     while not is_clear(low + gap):
-        gap *= 1.5
-        if gap > 1e4 / min(scales):
+        gap *= 4
+        if gap > 1e4 * max([1 / min(scales), *sizes]):
             raise PrecisionError("the poles of the transform cannot be located")
+    for share in (2, 2**0.5) if gap > least else ():
+        gap = gap / share if is_clear(low + gap / share) else gap
     return arb(low + gap)
 
 

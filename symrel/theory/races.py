@@ -9,11 +9,11 @@ from operator import mul
 from typing import TypeAlias
 
 from symrel.algebra import matrices
-from symrel.algebra.calculus import coefficient_list, coefficients, substitute
+from symrel.algebra.calculus import coefficient_list, coefficients, from_coefficients, substitute
 from symrel.algebra.field import ONE, ZERO, Rat, S, total
 from symrel.algebra.functions import U, exp, maximum, minimum
-from symrel.algebra.integrals import transform
-from symrel.algebra.inverse import rational_inverse
+from symrel.algebra.integrals import Transform, transform
+from symrel.algebra.inverse import inverse, rational_inverse
 from symrel.algebra.residues import poles
 from symrel.algebra.solver import solve_rows
 from symrel.errors import ModelError
@@ -97,14 +97,20 @@ class _Field:
             for k, weight in enumerate(coefficient_list(_from(polynomial, start), str(U))):
                 row = solve_rows(matrices.shifted(self.rates), row)
                 plain.append(matrices.product(row, column)[0][0] * weight * factorial(k))
-            part = self._with_smooth(total(plain), smooth, start) if smooth else total(plain)
+            part = total(plain)
+            if smooth:
+                part = self._with_smooth(part, smooth, start, cut=len(steps) > 1)
             terms.append(exp(-S * start) * part)
         return total(terms)
 
-    def _with_smooth(self, plain: Rat, smooth: list[tuple[Smooth, bool]], start: Rat) -> Rat:
+    def _with_smooth(
+        self, plain: Rat, smooth: list[tuple[Smooth, bool]], start: Rat, *, cut: bool
+    ) -> Rat:
         (clock, rings), *others = smooth
         simple = all(len(pole.monic) == 2 for pole in poles(plain))
-        if not others and not start and (simple or clock.pdf is None):
+        # Where the race is cut short, integrals alone can be seen to cancel from then on.
+        known = simple and (not cut or isinstance(clock.image.generator, Transform))
+        if not others and not start and (known or clock.pdf is None):
             return weighted(clock.image if rings else (1 - clock.image) / S, plain)
         factors = [clock.pdf if rings else clock.sf for clock, rings in smooth]
         if any(clock.pdf is None for clock, _ in smooth):
@@ -115,7 +121,12 @@ class _Field:
         angle = reduce(minimum, [clock.angle for clock, _ in smooth])
         angle = angle if simple else minimum(angle, Rat.of(3) / len(self.rates))
         centre = reduce(minimum, [clock.centre for clock, _ in smooth])
-        first = reduce(mul, [c.density(start) if rings else c.tail(start) for c, rings in smooth])
+        first = _tangent(
+            [
+                c.density(start) if rings else c.tail(start) - U * c.density(start)
+                for c, rings in smooth
+            ]
+        )
         in_time = rational_inverse(plain, U)
         moving = [atom for atom in in_time.atoms if str(U) in atom.names]
         terms = []
@@ -126,12 +137,18 @@ class _Field:
                     x -= atom.args[0] / U
                 else:
                     factor *= Rat.of_generator(atom)
-                    at_start *= atom.rebuild([atom.args[0], ZERO])
+                    height, slope = (inverse(atom.args[0] * S**k, ZERO) for k in (0, 1))
+                    at_start = _tangent([at_start, height + U * slope])
             for k, weight in enumerate(coefficient_list(polynomial, str(U))):
                 terms.append(
                     weight * transform(x, Rat.of(k), factor, angle, centre, ZERO, ZERO, at_start)
                 )
         return total(terms)
+
+
+def _tangent(factors: Sequence[Rat]) -> Rat:
+    """A product of polynomials in U, to first order."""
+    return from_coefficients(coefficient_list(reduce(mul, factors), str(U))[:2], U)
 
 
 def _from(function: Rat, start: Rat) -> Rat:
