@@ -79,3 +79,11 @@ def test_the_far_tail_of_the_neglected_time(spans):
 def test_a_billion_repair_times_later(repair):
     pair = sr.KOutOfN(1, 2, 0.1, repair)
     close(pair.unavailability()(t=1e9), pair.unavailability(sr.oo)(), 1e-9)
+
+
+def test_bounded_stays_in_a_row_are_surely_over():
+    clocks = {(0, 1): sr.Weibull(2, 1), (0, 2): sr.Deterministic(1), (1, 2): sr.Uniform(0, 1)}
+    life = sr.SemiMarkov(clocks, down=[2]).time_to_failure()
+    expected = mpmath.quad(lambda u: 2 * u * mpmath.exp(-(u**2)) * (u - 0.5), [0.5, 1])
+    close(life.sf()(t=[1.5, 2, 3]), [expected, 0, 0], 1e-9)
+    close(life.pdf()(t=[1.5, 2, 3]), [np.exp(-0.25) - np.exp(-1), 0, 0], 1e-9)

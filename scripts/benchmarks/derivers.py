@@ -52,7 +52,7 @@ def with_storm(name: str, measure: str, started: Callable[[], None], solver: str
     query = 'T=? [F "down"]' if measure == "mttf" else 'S=? ["down"]'
     properties = stormpy.parse_properties(query, program)
     built = stormpy.build_model[stormpy.RationalFunction](program, properties)
-    environment = stormpy.environments.default()
+    environment = stormpy.environments.default(built)
     if solver == "elimination":
         kinds = stormpy.environments.EquationSolverType
         environment.solver().set_linear_equation_solver_type(kinds.ELIMINATION)

@@ -13,6 +13,7 @@ from pathlib import Path
 from derivers import timed
 from families import build
 from isolation import Run, isolated
+from tables import header, ratio, row
 
 import symrel as sr
 
@@ -87,10 +88,9 @@ def race(path: Path, cap: float, gigabytes: float) -> tuple[Run, Run]:
     return ours, min(first, second, key=lambda run: run.seconds)
 
 
-def compare_exact(cap: float = 60, gigabytes: float = 4) -> bool:
+def compare_exact(cap: float, gigabytes: float) -> bool:
     """Prints a Markdown table, and returns whether both tools gave the same fractions."""
-    _row(*COLUMNS)
-    _row(*["---"] * len(COLUMNS))
+    header("Exact values with numeric rates", *COLUMNS)
     agreed = True
     with tempfile.TemporaryDirectory() as folder:
         for name, path in write_models(Path(folder)):
@@ -100,17 +100,9 @@ def compare_exact(cap: float = 60, gigabytes: float = 4) -> bool:
             else:
                 times = (ours.seconds, ours.answer[1], theirs.seconds, theirs.answer[1])
                 gain = theirs.seconds / ours.seconds
-                _row(name, len(sr.load(path).states), *(f"{x:.2g}" for x in times), f"{gain:.1f}")
+                row(name, len(sr.load(path).states), *(f"{x:.2g}" for x in times), ratio(gain))
                 fault = "" if ours.answer[0] == theirs.answer[0] else "the answers differ"
             if fault:
                 print(f"{name}: {fault}", file=sys.stderr)
                 agreed = False
     return agreed
-
-
-def _row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-if __name__ == "__main__":
-    sys.exit(0 if compare_exact() else 1)

@@ -23,7 +23,17 @@ class Run:
 
 
 def isolated(job: Callable[..., Any], seconds: float, gigabytes: float) -> Run:
-    """``job(started)`` returns (seconds, answer). Each call of ``started`` restarts the clock."""
+    """``job(started)`` returns (seconds, answer). Each call of ``started`` restarts the clock.
+
+    A job of under a second is at the mercy of noise, so it gets the best of three cold runs.
+    """
+    runs = [_once(job, seconds, gigabytes)]
+    if runs[0].seconds < 1:
+        runs += [_once(job, seconds, gigabytes) for _ in range(2)]
+    return min(runs, key=lambda run: run.seconds)
+
+
+def _once(job: Callable[..., Any], seconds: float, gigabytes: float) -> Run:
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_work, args=(job, gigabytes, sender))

@@ -8,30 +8,16 @@ import statistics
 import sys
 from functools import partial
 
-from derivers import with_storm, with_sympy, with_symrel
+from derivers import timed, with_storm, with_sympy, with_symrel
+from exact import compare_exact
 from families import SETS, build
 from isolation import Run, isolated
+from tables import header, ratio, row, seconds
+
+import symrel as sr
 
 MEASURES = ("unavailability", "mttf")
 YARDSTICK = "vacation(12)"  # Storm's time on it is the unit for the models that no peer finishes
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(title: str, *cells: str) -> None:
-    print(f"\n{title}\n")
-    row(*cells)
-    row(*["---"] * len(cells))
-
-
-def seconds(run: Run) -> str:
-    return run.failure or f"{run.seconds:.2g}"
-
-
-def ratio(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
 def storm(name: str, measure: str, cap: float, gigabytes: float) -> Run:
@@ -77,10 +63,6 @@ def derivations(title: str, options: argparse.Namespace, unit: dict[str, float])
 
 
 def refusal(started: object) -> tuple[float, str]:
-    from derivers import timed
-
-    import symrel as sr
-
     model = build("dense(12)")
 
     def attempt() -> str:
@@ -94,7 +76,7 @@ def refusal(started: object) -> tuple[float, str]:
 
 
 def main() -> int:
-    parts = [*SETS, "evaluation", "limit"]
+    parts = [*SETS, "evaluation", "exact", "limit"]
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)} (default: all)")
     parser.add_argument("--seconds", type=float, default=20, help="a peer's time cap")
@@ -114,6 +96,8 @@ def main() -> int:
         header("Evaluation", "work", "peer", "symrel, s", "peer, s", "times faster")
         for work, peer, ours, theirs in races():
             row(work, peer, f"{ours:.2g}", f"{theirs:.2g}", ratio(theirs / ours))
+    if "exact" in chosen:
+        sound &= compare_exact(60, options.gigabytes)
     if "limit" in chosen:
         run = isolated(refusal, 120, options.gigabytes)
         print(

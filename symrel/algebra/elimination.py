@@ -52,7 +52,9 @@ class System:
         """
         self.columns.setdefault(anchor, set())
         core = min(2 * self.variables + 2, 16) if self.variables > 1 else 0
-        if self.variables < 4 or _minor_count(_narrow_order(self.rows.values())) > 2**core:
+        if len(self.rows) > core and self.variables < 4:
+            self._eliminate_down_to(0, anchor)
+        elif len(self.rows) > core and _minor_count(_narrow_order(self.rows.values())) > 2**core:
             self._eliminate_down_to(core, anchor)
         solution = self._cofactors()
         return [
@@ -87,13 +89,13 @@ class System:
 
     def _cheapest_pivot(self, unknown: int) -> tuple[int, int, int]:
         """(products of terms that it costs, unknown, row)."""
-        entries = {index: len(self.rows[index][unknown]) for index in self.columns[unknown]}
-        column = sum(entries.values())
-        rest = sum(self.sizes[index] for index in entries) - column
+        entries, column, rest = [], 0, 0
+        for index in self.columns[unknown]:
+            size = len(self.rows[index][unknown])
+            entries.append((index, size, others := self.sizes[index] - size))
+            column, rest = column + size, rest + others
         return min(
-            (size * (rest - others) + (column - size) * others, unknown, index)
-            for index, size in entries.items()
-            for others in [self.sizes[index] - size]
+            [(n * (rest - others) + (column - n) * others, unknown, i) for i, n, others in entries]
         )
 
     def _eliminate(self, unknown: int, index: int) -> None:

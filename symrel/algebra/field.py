@@ -216,7 +216,9 @@ class Rat:
             return Rat(ring.constant(num), ring.constant(den), gens)
         place = {gen.key: i for i, gen in enumerate(gens)}
         mapping = {i: place[gen.key] for i, gen in enumerate(self.gens) if gen.key in place}
-        return Rat(_project(self.num, ring, mapping), _project(self.den, ring, mapping), gens)
+        moved = Rat(_project(self.num, ring, mapping), _project(self.den, ring, mapping), gens)
+        moved.support, moved.names = self.support, self.names
+        return moved
 
     def trimmed(self) -> Rat:
         return self.over(self.support)
@@ -232,6 +234,8 @@ class Rat:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Rat | int | Fraction):
             return NotImplemented
+        if isinstance(other, Rat) and self.size != other.size:
+            return False
         a, b = _aligned(self, other)
         return a.num == b.num and a.den == b.den
 
@@ -330,8 +334,10 @@ def _aligned(a: Rat, other: Operand) -> tuple[Rat, Rat]:
 
 
 def merged(groups: Iterable[Gens]) -> Gens:
-    """The sorted union of groups of generators."""
-    distinct = {id(group): group for group in groups}.values()
+    """The union of groups of generators; they are sorted, and so is it."""
+    distinct = {id(group): group for group in groups if group}.values()
+    if len(distinct) == 1:
+        return next(iter(distinct))
     union = {gen.key: gen for group in distinct for gen in group}
     gens = tuple(sorted(union.values(), key=attrgetter("key")))
     return next((group for group in distinct if group == gens), gens)
@@ -343,6 +349,8 @@ def total(terms: Iterable[Rat]) -> Rat:
     if len(items) < 2:
         return items[0] if items else ZERO
     gens = merged([item.gens for item in items])
+    if not gens:
+        return Rat.of(sum([item.number for item in items]))
     groups: list[list[Poly]] = []
     for item in items:
         term = item.over(gens)
@@ -352,6 +360,11 @@ def total(terms: Iterable[Rat]) -> Rat:
                 break
         else:
             groups.append([term.num, term.den])
+    if len(groups) > 1 and all(den.is_constant() for _, den in groups):
+        den = groups[0][1]
+        for _, other in groups[1:]:
+            den = den * (other / den.gcd(other))
+        groups = [[sum([num * (den / other) for num, other in groups]), den]]
     parts = [Rat.reduced(num, den, gens) for num, den in groups]
     return sum(parts[1:], parts[0])
 

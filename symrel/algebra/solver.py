@@ -29,8 +29,10 @@ def ratios(
 
     y[anchor] must not be zero. A singular system raises ZeroDivisionError.
     """
-    gens = merged([entry.support for row in equations for entry in row.values()])
     forms = [*targets, norm]
+    gens = merged([entry.gens for row in (*equations, *forms) for entry in row.values()])
+    if len(equations) > 4 or len(gens) > 20:  # a smaller ring is worth the conversions
+        gens = merged([entry.support for row in equations for entry in row.values()])
     wider = merged([gens, *(entry.support for form in forms for entry in form.values())])
     if len(gens) > 3 or wider == gens or len(equations) < 6:
         *values, (above, below) = _solve(equations, forms, wider, anchor)
@@ -71,7 +73,9 @@ def _solve(
         def drop(poly: Poly) -> Poly:
             return ring.from_dict({powers[:-1]: c for powers, c in poly.terms()})
 
-        values = _solve_in_ring(_mapped(rows, drop), _mapped(targets, drop), len(gens) - 1, anchor)
+        if len(gens) > 2:  # the conversion to one variable drops the second by itself
+            rows, targets = _mapped(rows, drop), _mapped(targets, drop)
+        values = _solve_in_ring(rows, targets, len(gens) - 1, anchor)
         values = [_homogenised(value, degree) for value, degree in zip(values, degrees)]
     return [(num, den * divisor) for (num, den), divisor in zip(values, divisors)]
 
@@ -130,6 +134,8 @@ def _degrees(rows: Sequence[Row], targets: Sequence[Row]) -> list[int] | None:
     """The degree of each target, if every column and every target is homogeneous."""
 
     def degree(poly: Poly) -> int | None:
+        if len(poly) == 1:
+            return int(poly.total_degree())
         found = set(map(sum, poly.monoms()))
         return int(found.pop()) if len(found) == 1 else None
 
@@ -176,9 +182,11 @@ def _solve_in_ring(
 
 
 def univariate(poly: Poly) -> Any:
-    """A polynomial in one generator as an fmpz_poly."""
+    """A polynomial in its first generator, with one term for each power, as an fmpz_poly."""
+    if poly.is_constant():
+        return fmpz_poly(poly.coeffs())
     result = fmpz_poly()
-    for powers, coefficient in poly.terms():
+    for powers, coefficient in zip(poly.monoms(), poly.coeffs()):
         result[powers[0]] = coefficient
     return result
 

@@ -12,6 +12,7 @@ from symrel.files.labels import Labels, split_list
 from symrel.formula.duration import Duration
 from symrel.formula.formula import Formula
 from symrel.formula.quantities import name_of
+from symrel.models.model import Model
 
 _OF_MODELS = """
     availability unavailability mean_availability mean_unavailability reliability unreliability
@@ -23,7 +24,6 @@ _OF_MODELS = """
 _OF_DURATIONS = "mean var moment pdf cdf sf hazard laplace"
 _OF_FORMULAS = "laplace inverse_laplace diff leading_term piecewise"
 _CALL = re.compile(r"([\w-]+)\s*(?:\((.*)\))?", re.DOTALL)
-_DOT = re.compile(r"\.(?=\s*[A-Za-z])")  # not the point of a number
 _WHOLE_NUMBERS = ("k", "n", "failed", "orders")
 
 
@@ -35,8 +35,8 @@ class Measure:
     @staticmethod
     def read(text: str) -> Measure:
         calls = []
-        for part in _DOT.split(text):
-            if not (match := _CALL.fullmatch(part.strip())):
+        for part in split_list(text, "."):
+            if not (match := _CALL.fullmatch(part)):
                 raise ModelError(
                     f"cannot read the measure {text!r:.80}; it is like up-time(1).mean"
                 )

@@ -46,7 +46,7 @@ def load(
     ...     sr.load(path, down=["down"]).availability(sr.oo)
     mu/(lambda + mu)
     """
-    file = _path(path)
+    file = as_path(path)
     suffix = file.suffix.lower()
     arguments = {
         "down": down,
@@ -100,7 +100,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     ...     load(path) == unit
     True
     """
-    file = _path(path)
+    file = as_path(path)
     with located(file):
         if file.suffix.lower() == ".toml":
             text = toml_text(document_of(model))
@@ -113,7 +113,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     write_atomically(file, text)
 
 
-def _path(path: Any) -> Path:
+def as_path(path: Any) -> Path:
     try:
         return Path(os.path.expanduser(os.fsdecode(path)))
     except TypeError:

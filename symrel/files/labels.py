@@ -15,12 +15,12 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", re.sub("[\u200b-\u200f\u2060]", "", text)).split())
 
 
-def split_list(text: str) -> list[str]:
-    """The parts between commas that are outside brackets."""
+def split_list(text: str, separator: str = ",") -> list[str]:
+    """The parts between separators that are outside brackets."""
     parts, depth = [""], 0
     for character in text:
         depth += (character in "([") - (character in ")]")
-        if character == "," and depth == 0:
+        if character == separator and depth == 0:
             parts.append("")
         else:
             parts[-1] += character

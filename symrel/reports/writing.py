@@ -9,7 +9,7 @@ from typing import Any
 
 from symrel.errors import ModelError
 from symrel.files.atomic import write_atomically
-from symrel.files.formats import _path as as_path
+from symrel.files.formats import as_path
 from symrel.formula.quantities import Quantity
 from symrel.formula.scope import Scope, listed
 from symrel.models.declared import Declared
