@@ -32,11 +32,26 @@ class Approx:
 
     def __init__(self, value: Array, error: Array = 0.0) -> None:
         self.value, self.error = value, error
+        self._size: Array = None
+
+    @property
+    def size(self) -> Array:
+        """The absolute value. That of complex numbers is dear, and they are never assigned to."""
+        value = self.value
+        if value.dtype.kind != "c":
+            return abs(value)
+        if self._size is None and value.dtype == np.complex128:
+            self._size = abs(value)
+        elif self._size is None:  # several times as fast as abs, and a bound despite underflow
+            self._size = np.sqrt(value.real**2 + value.imag**2 + _limits(value.dtype)[1])
+        return self._size
 
     @staticmethod
     def rounded(value: Array, error: Array, roundings: float = 1) -> Approx:
         unit, tiny = _limits(value.dtype)
-        return Approx(value, error + (roundings * unit * abs(value) + tiny))
+        result = Approx(value)
+        result.error = error + (roundings * unit * result.size + tiny)
+        return result
 
     @staticmethod
     def of(number: Any, dtype: Any) -> Approx:
@@ -87,21 +102,22 @@ class Approx:
 
     def __add__(self, other: Any) -> Approx:
         other = self._like(other)
-        value = self.value + other.value
-        return Approx(value, self.error + other.error + roundoff(value) * abs(value))
+        result = Approx(self.value + other.value)
+        result.error = self.error + other.error + roundoff(result.value) * result.size
+        return result
 
     def __sub__(self, other: Any) -> Approx:
         return self + -other
 
     def __mul__(self, other: Any) -> Approx:
         other = self._like(other)
-        error = self.error * (abs(other.value) + other.error) + other.error * abs(self.value)
+        error = self.error * (other.size + other.error) + other.error * self.size
         return Approx.rounded(self.value * other.value, error)
 
     def __truediv__(self, other: Any) -> Approx:
         other = self._like(other)
         value = self.value / other.value
-        least = np.maximum(abs(other.value) - other.error, 0)
+        least = np.maximum(other.size - other.error, 0)
         return Approx.rounded(value, (self.error + abs(value) * other.error) / least)
 
     def __pow__(self, exponent: int) -> Approx:

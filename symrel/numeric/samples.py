@@ -59,7 +59,8 @@ class Line:
     def __call__(self, value: Rat) -> Any:
         if "s" not in value.denominator.names:
             return self.polynomial(value)
-        return self.polynomial(value.numerator) / self.polynomial(value.denominator)
+        above, below = self.owner.parts(value)
+        return self.polynomial(above) / self.polynomial(below)
 
     def polynomial(self, value: Rat) -> Any:
         gens, horner, constants = self.owner.nested(value, self.dtype, self.bits)
@@ -112,9 +113,14 @@ class Sampler:
         self.first = self.below.pop(fmpq(0), None)
         self._lags: list[Lag] = []
         self._coming = sorted(self.above)  # a heap of the lags that follow those
+        self._parts: dict[Rat, tuple[Rat, Rat]] = {}
         self._nested: dict[Rat, Any] = {}
         self._constants: dict[tuple[Any, ...], list[Any]] = {}
         self._rules: dict[tuple[Any, ...], Quadrature] = {}
+
+    def parts(self, value: Rat) -> tuple[Rat, Rat]:
+        """Numerator and denominator, always the same objects: a long one is slow to hash."""
+        return self._parts.setdefault(value, (value.numerator, value.denominator))
 
     def nested(self, polynomial: Rat, dtype: Any, bits: int) -> tuple[Any, Horner, list[Any]]:
         """Its generators that depend on s, its form in them, and its numeric coefficients."""

@@ -51,8 +51,9 @@ class Written:
         return arb(sum(self._polynomials[lag](time - lag) for lag in lags))
 
     def ball(self, time: Any, goal: int) -> Any:
-        value, formula = UNKNOWN, self._formula(time)
-        for extra in () if formula is None else (128, 512, 1300):
+        if (formula := self._formula(time)) is None:
+            return UNKNOWN
+        for extra in (128, 512, 1300):
             with ctx.workprec(goal + extra):
                 value = ball(Balls({}, goal + extra, self._cache)(formula))
             if is_good(value, goal):

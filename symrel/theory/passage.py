@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from functools import cached_property
+from functools import cached_property, reduce
+from graphlib import CycleError, TopologicalSorter
 from math import factorial
 from typing import Any
 
-from symrel.algebra.calculus import taylor
-from symrel.algebra.field import ONE, ZERO, Rat, S, total
-from symrel.algebra.functions import INFINITY
+from symrel.algebra.calculus import taylor, vanishes
+from symrel.algebra.delays import delays
+from symrel.algebra.field import ONE, ZERO, Rat, S, T, total
+from symrel.algebra.functions import INFINITY, cases, maximum
+from symrel.algebra.integrals import Transform
+from symrel.algebra.inverse import inverse
 from symrel.errors import ModelError
 from symrel.formula.derivation import Derivation
 from symrel.formula.duration import Distribution
@@ -66,6 +70,34 @@ class Passage(Distribution):
     def _certain(self) -> bool:
         leaving = [i for i in self.inside if not self.inside.issuperset(self.process.flows[i])]
         return self.process.reaching(leaving, self.inside) == self.inside
+
+    @cached_property
+    def _end(self) -> Rat | None:
+        """A time by which it is surely over, where a numerical inversion could not tell."""
+        process, inside = self.process, self.inside
+        if not any(isinstance(a, Transform) for i in inside for a in process.holds[i].atoms):
+            return None
+        following = {i: inside.intersection(process.flows[i]) for i in inside}
+        try:
+            order = list(TopologicalSorter(following).static_order())
+        except CycleError:
+            return None
+        ends: dict[int, Rat] = {}
+        for i in order:
+            stay = reduce(maximum, delays(process.holds[i]).values(), ZERO)
+            if not vanishes(inverse(process.holds[i], stay + T)):
+                return None
+            ends[i] = stay + reduce(maximum, (ends[j] for j in following[i]), ZERO)
+        return reduce(maximum, ends.values())
+
+    def _until_end(self, time: Rat, value: Rat) -> Rat:
+        return value if self._end is None else cases(time, self._end, value, ZERO)
+
+    def density(self, time: Rat) -> Rat:
+        return self._until_end(time, super().density(time))
+
+    def tail(self, time: Rat) -> Rat:
+        return self._until_end(time, super().tail(time))
 
     def transform(self) -> Rat:
         return 1 - S * self._survival
