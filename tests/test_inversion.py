@@ -87,3 +87,11 @@ def test_bounded_stays_in_a_row_are_surely_over():
     expected = mpmath.quad(lambda u: 2 * u * mpmath.exp(-(u**2)) * (u - 0.5), [0.5, 1])
     close(life.sf()(t=[1.5, 2, 3]), [expected, 0, 0], 1e-9)
     close(life.pdf()(t=[1.5, 2, 3]), [np.exp(-0.25) - np.exp(-1), 0, 0], 1e-9)
+
+
+def test_two_infinite_densities_in_a_row_are_not_taken_for_zero():
+    stages = sr.SemiMarkov({(0, 1): sr.Gamma(0.25, 1), (1, 2): sr.Gamma(0.75, 1)}, down=[2])
+    close(stages.time_to_failure().pdf()(t=0.5), np.exp(-0.5), 1e-9)
+    close(stages.reliability()(t=[0, 0.5]), [1, np.exp(-0.5)], 1e-9)
+    with pytest.raises(sr.ModelError, match="infinite at 0"):
+        stages.time_to_failure().pdf(0)

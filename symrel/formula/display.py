@@ -173,7 +173,8 @@ class Display:
         return time_span(self._entries, point)
 
     def _summary(self) -> str:
-        return f"a formula of {self._size:,} terms in {', '.join(self.parameters) or 'numbers'}"
+        names = self.parameters if len(self.parameters) < 9 else [f"{len(self.parameters)} names"]
+        return f"a formula of {self._size:,} terms in {', '.join(names) or 'numbers'}"
 
     def __str__(self) -> str:
         return str(self.expr)

@@ -70,14 +70,16 @@ class Writer:
         return sympy.Mul(*self.factors(value), *others)
 
     def factors(self, value: Rat) -> list[Expr]:
-        if self.digits and _is_constant(value) and value.integer is None:
+        short = value.integer is not None and abs(value.integer) < 10 ** (self.digits or 0)
+        if self.digits and _is_constant(value) and not short:
             return [self.decimal(value)]
         if value.is_number:
             return [sympy.Rational(int(value.number.p), int(value.number.q))]
-        if self.digits and any(map(_is_constant, map(Rat.of_generator, value.atoms))):
+        if self.digits and self.needs_decimals(value):
             if not value.denominator.names:
                 return [self.with_decimals(value)]
-            return [self.with_decimals(value.numerator), 1 / self.with_decimals(value.denominator)]
+            above, below = (x / value.den.coeffs()[0] for x in (value.numerator, value.denominator))
+            return [self.with_decimals(above), 1 / self.with_decimals(below)]
         timed = [atom for atom in value.atoms if "t" in atom.names and atom.label != "floor"]
         if timed and "t" not in value.denominator.names and value.size < _MOST_FACTORED:
             return [self.collected(value, timed)]
@@ -92,9 +94,13 @@ class Writer:
         if number < 0 and turns:
             factor, count = parts[turns[0]]
             number, parts[turns[0]] = -number, (-factor, count)
-        if self.digits and max(abs(number.p), number.q) >= 10**self.digits:
-            number = self.decimal(Rat.of(number.p) / number.q)
         return [number, *(self.sum(x) ** n for x, n in parts)]
+
+    def needs_decimals(self, value: Rat) -> bool:
+        """Whether it holds a constant such as exp(-1), or a whole number of too many digits."""
+        largest = max(map(abs, [*value.num.coeffs(), *value.den.coeffs()]))
+        constants = (_is_constant(Rat.of_generator(atom)) for atom in value.atoms)
+        return not value.is_number and (largest >= 10 ** (self.digits or 0) or any(constants))
 
     def decimal(self, number: Any) -> Expr:
         """Rounded in decimal, as a Float of few digits would round in binary first."""
@@ -124,16 +130,10 @@ class Writer:
             if outer and len(outer) < len(polynomial.support):
                 return self.collected(polynomial, outer)
         terms = polynomial.num.terms()
-        return sympy.Add(
-            *(self.integer(int(c)) * self.monomial(polynomial.gens, p) for p, c in terms)
-        )
+        return sympy.Add(*(self.monomial(polynomial.gens, p, int(c)) for p, c in terms))
 
-    def integer(self, number: int) -> Expr:
-        long = self.digits and abs(number) >= 10**self.digits
-        return self.decimal(Rat.of(number)) if long else sympy.Integer(number)
-
-    def monomial(self, gens: Sequence[Generator], powers: Sequence[int]) -> Expr:
-        factors, exponents = [], []
+    def monomial(self, gens: Sequence[Generator], powers: Sequence[int], weight: int = 1) -> Expr:
+        factors, exponents = [sympy.Integer(weight)], []
         for gen, count in zip(gens, powers):
             if count and isinstance(gen, Atom) and gen.label == "exp":
                 exponents.append(gen.args[0] * count)

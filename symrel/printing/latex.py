@@ -8,6 +8,7 @@ r"""LaTeX for one expression on one line, in the order and the style of a textbo
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -34,6 +35,8 @@ class Roots(sympy.Expr):  # type: ignore[misc]
 
 _WAVES = (sympy.cos, sympy.sin, sympy.cosh, sympy.sinh, sympy.Heaviside)
 _TALL = (sympy.Integral, sympy.RootSum, Roots, sympy.Piecewise, sympy.InverseLaplaceTransform)
+_FUNCTIONS = (sympy.exp, *_WAVES, *_TALL)
+_sort_key = lru_cache(maxsize=1024)(sympy.default_sort_key)
 _TIMES = ("s", "x", "u", "T", "tau", "t")  # written after the rates, as in e^{-\lambda t}
 _MOST_ORDERED = 500  # terms that SymPy is asked to put in order
 
@@ -50,6 +53,7 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         super().__init__()
         self._small = small
         self._texts: dict[Expr, str] = {}
+        self._terms: dict[Expr, list[str]] = {}
 
     def text(self, expr: Expr) -> str:
         if (key := (type(expr), expr)) not in self._texts:
@@ -58,7 +62,9 @@ class Printer(LatexPrinter):  # type: ignore[misc]
 
     def terms(self, expr: Expr) -> list[str]:
         """The terms of a sum, each but the first with its sign."""
-        texts: list[str] = []
+        if expr in self._terms:
+            return self._terms[expr]
+        texts = self._terms[expr] = []
         for term in _ordered(expr, self._small):
             negative = term.as_coeff_Mul()[0].is_negative
             sign = "- " if negative else "+ " if texts else ""
@@ -75,7 +81,7 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         number, factors = term.as_coeff_mul(rational=False)
         number, above, below, after = abs(number), [], [], []
         for factor in sorted(factors, key=lambda factor: _place(factor, factors)):
-            if isinstance(factor, (sympy.exp, *_WAVES, *_TALL)):
+            if type(factor) in _FUNCTIONS:
                 after.append(factor)
             elif factor.is_Pow and factor.exp.is_negative and factor.exp.is_Rational:
                 below.append(factor.base**-factor.exp)
@@ -85,7 +91,7 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         above, below = [top] * (top != 1) + above, [bottom] * (bottom != 1) + below
         if not below:
             return self._juxtaposed(above + after) or "1"
-        if any(factor.has(sympy.exp, *_WAVES, *_TALL) for factor in below):
+        if any(factor.has(*_FUNCTIONS) for factor in below):
             above, after = above + after, []
         elif after or any(map(_is_tall, above)):
             after = [factor for factor in above if _is_tall(factor)] + after
@@ -212,14 +218,14 @@ def _is_tall(factor: Expr) -> bool:
 def _place(factor: Expr, product: tuple[Expr, ...]) -> tuple[Any, ...]:
     """Of a factor in its product."""
     base = factor.base if factor.is_Pow else factor
-    if isinstance(factor, (sympy.exp, *_WAVES, *_TALL)):
-        return 5, not isinstance(factor, sympy.exp), sympy.default_sort_key(factor)
+    if type(factor) in _FUNCTIONS:
+        return 5, type(factor) is not sympy.exp, _sort_key(factor)
     if base.is_Symbol and base.name in _TIMES:
         leads = base.name in "sx" and any(x.is_Add and x.has(base) for x in product)  # s (s + a)
         return (1 if leads else 4), _TIMES.index(base.name)
     kind = 0 if base.is_number else 1 if base.is_Symbol else 2 if base.is_Add else 3
     kind += 2 * isinstance(base, Name)
-    return kind, -1, sympy.default_sort_key(base)
+    return kind, -1, _sort_key(base)
 
 
 def _ordered(expr: Expr, small: Collection[str]) -> list[Expr]:
@@ -245,12 +251,12 @@ def _rank(term: Expr) -> tuple[Any, ...]:
     decay, power, functions, root = 0.0, 0, 0, False
     for factor in sympy.Mul.make_args(term):
         base, exponent = factor.as_base_exp()
-        if isinstance(factor, sympy.exp):
+        if type(factor) is sympy.exp:
             rates = exponent.subs(dict.fromkeys(exponent.free_symbols, 1))
             decay -= float(rates) if rates.is_number and rates.is_real else 0
         elif base.is_Symbol and base.name in ("s", "x") and exponent.is_Integer:
             power -= int(exponent)
         root |= isinstance(base, Name) or (factor.is_Pow and not exponent.is_Integer)
-        kinds = [isinstance(factor, kind) for kind in (sympy.exp, *_WAVES, *_TALL)]
-        functions = max(functions, 1 + kinds.index(True) if any(kinds) else 0)
+        if type(factor) in _FUNCTIONS:
+            functions = max(functions, 1 + _FUNCTIONS.index(type(factor)))
     return functions > 5, functions > 0, decay, functions, power, root

@@ -129,8 +129,9 @@ class Layout:
             return _filled(start, [rf"{x}\," for x in re.findall(".{1,10}", str(expr))], self.room)
         if not expr.is_Add:
             return [start + self.printer.text(self._narrowed(expr, self.room))]
-        terms = [self._narrowed(term, self.room - 2.3) for term in expr.args]
-        return _filled(start, self.printer.terms(sympy.Add(*terms)), self.room)
+        if max(map(width, self.printer.terms(expr))) > self.room - 1:
+            expr = sympy.Add(*(self._narrowed(term, self.room - 2.3) for term in expr.args))
+        return _filled(start, self.printer.terms(expr), self.room)
 
     def _narrowed(self, term: Expr, room: float) -> Expr:
         """With names for its widest parts until it fits, as far as that can be done."""
@@ -187,7 +188,7 @@ def _letter(part: Expr, within: Sequence[Expr]) -> str:
     factors = [
         (node, factor)
         for top in within
-        for node in sympy.preorder_traversal(top)
+        for node in _nodes(top, part)
         if node.is_Mul or node.is_Pow
         for factor in sympy.Mul.make_args(node)
     ]
@@ -195,6 +196,14 @@ def _letter(part: Expr, within: Sequence[Expr]) -> str:
     if any(base == part for _, base in below):
         return "D"
     return "N" if any(part in node.args for node, _ in below) else "F"
+
+
+def _nodes(expr: Expr, part: Expr) -> Iterator[Expr]:
+    """Those around a part. A long sum is not searched."""
+    if expr != part and not (expr.is_Add and len(expr.args) > 50):
+        yield expr
+        for arg in expr.args:
+            yield from _nodes(arg, part)
 
 
 def _filled(start: str, pieces: Sequence[str], room: float, then: str = r"&\quad ") -> list[str]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections import deque
+from functools import lru_cache
 
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\*?\}|\\[A-Za-z]+|\\.|\S")
 _SCRIPT = 0.8  # small type is wide for its size
@@ -25,6 +26,7 @@ _WIDTHS = {
 }  # fmt: skip
 
 
+@lru_cache(maxsize=256)
 def width(latex: str) -> float:
     return _row(deque(_TOKEN.findall(latex)), script=False)
 

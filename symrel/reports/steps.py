@@ -3,61 +3,72 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from symrel.algebra.field import Rat
 from symrel.budget import limits, progress
 from symrel.errors import LimitError, ModelError, SymrelError
 from symrel.formula.derivation import Step
+from symrel.formula.formula import Formula
+from symrel.models.model import Model
 from symrel.printing.equations import Equations
 from symrel.printing.text import escaped
 from symrel.reports.contents import Measure, sections
 from symrel.reports.document import ROOM, Document
 
-# A closed form that passes these would only be summarised.
-_TERMS, _SECONDS = 300_000, 20.0
+_MOST_WORK = 3_000_000  # states times terms in the solver; past it a form would only be summarised
 _SHORT = 70  # terms
 
 
 class Steps:
-    def __init__(self, document: Document, point: Mapping[str, Rat]) -> None:
+    def __init__(self, document: Document, model: Any, point: Mapping[str, Rat]) -> None:
         self.document, self.equations = document, Equations({}, ROOM, point)
+        self.model, self.point = model, point
         self.written: list[tuple[str, Any, int]] = []  # statement, value, equation number
 
-    def write_all(self, model: Any) -> None:
-        parts = list(sections(model))
+    def write_all(self) -> None:
+        parts = list(sections(self.model))
+        states = len(self.model.states) if isinstance(self.model, Model) else 1
+        terms = max(_MOST_WORK // max(states, 30), 10_000)
         for done, (heading, measures) in enumerate(parts):
             progress("writing sections", done, len(parts))
-            with limits(terms=_TERMS, seconds=_SECONDS):
-                self._section(heading, model, [measure for measure in measures if measure.derived])
+            with limits(terms=terms):
+                self._section(heading, [measure for measure in measures if measure.derived])
 
-    def _section(self, heading: str, model: Any, measures: list[Measure]) -> None:
-        seen: set[tuple[str, str]] = set()
-        for measure in measures:
-            try:
-                formula = measure.derive(model)
-            except LimitError:
-                if not seen:
-                    self.document.section(heading)
-                self.document.add(
-                    "The closed form is too large to derive here. With values in place of some "
-                    "parameters it is smaller."
-                )
+    def _section(self, heading: str, measures: list[Measure]) -> None:
+        try:
+            found = self._derived(measures)
+        except LimitError:
+            self.document.section(heading)
+            self.document.add("The closed forms are too large to derive here.")
+            given = {name: x for name, x in self.point.items() if name in self.model.parameters}
+            if not given:
                 return
-            except ModelError as error:
-                if not seen:  # otherwise it is an extra that this model lacks
-                    self.document.add(
-                        f"{heading} is left out, as {escaped(str(error).split(':')[0])}."
-                    )
-                    return
-                continue
-            if measure.extra and formula._size > _SHORT:
-                continue
-            if not seen:
-                self.document.section(heading)
-            steps = formula.derivation
+            self.document.add("From here on, the given values stand in place of their parameters.")
+            self.model = self.model.subs(given)
+            try:
+                found = self._derived(measures)
+            except LimitError:
+                return
+        except ModelError as error:
+            self.document.add(f"{heading} is left out, as {escaped(str(error).split(':')[0])}.")
+            return
+        else:
+            self.document.section(heading)
+        seen: set[tuple[str, str]] = set()
+        for steps in (formula.derivation for formula in found):
             self.write([step for step in steps if (step.sentence, step._statement) not in seen])
             seen.update((step.sentence, step._statement) for step in steps)
+
+    def _derived(self, measures: list[Measure]) -> list[Formula]:
+        """The first measure must exist; a later one that the model lacks is passed over."""
+        found = [measures[0].derive(self.model)]
+        for measure in measures[1:]:
+            with suppress(ModelError):
+                if (formula := measure.derive(self.model))._size <= _SHORT or not measure.extra:
+                    found.append(formula)
+        return found
 
     def write(self, steps: list[Step]) -> None:
         cited: list[int] = []

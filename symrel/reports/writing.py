@@ -74,7 +74,7 @@ def document_of(
         raise ModelError(f"a simulation needs {lack}")
     document = Document(escaped(title or model.title or "A repairable system"))
     describe(document, model)
-    Steps(document, point).write_all(model)
+    Steps(document, model, point).write_all()
     if not missing:
         write_results(document, model, point, runs)
     elif point:
