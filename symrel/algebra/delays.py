@@ -7,7 +7,7 @@ from math import factorial
 from typing import TypeAlias
 
 from symrel.algebra.calculus import coefficient_list, coefficients, degree, replace
-from symrel.algebra.field import ZERO, Atom, Generator, Rat, S, total
+from symrel.algebra.field import ZERO, Atom, Generator, Rat, S, symbol, total
 from symrel.algebra.functions import INFINITY, U, delay_of
 from symrel.algebra.integrals import Transform
 from symrel.algebra.residues import LAPLACE
@@ -78,10 +78,20 @@ def limit_at_infinity(value: Rat) -> Rat:
     if fading and _excess(value) >= 0 and _excess(value - without) > 0:
         images: dict[Generator, Rat] = {atom: _first_order(atom) / S for atom in fading}
         without = replace(value, images)
-    if _excess(without) != 0:
-        return ZERO if _excess(without) < 0 else INFINITY
-    above, below = (coefficient_list(p, "s")[-1] for p in (without.numerator, without.denominator))
-    return above / below
+    if _excess(without) > 0:
+        return INFINITY
+    above, below = (coefficient_list(p, "s") for p in (without.numerator, without.denominator))
+    limit = above[-1] / below[-1] if _excess(without) == 0 else ZERO
+    # An infinite density stands for a power of s below the first: two together may still count.
+    infinite = INFINITY.support[0]
+    if infinite in without.support and infinite not in limit.support:
+        worst = replace(without, {infinite: S * symbol("%share")})
+        if _excess(worst) > 0:
+            raise ModelError(
+                "the density at this instant comes from several densities that are infinite at 0, "
+                "and is not derived; ask for a time just after it"
+            )
+    return limit
 
 
 def asymptotic(value: Rat) -> Rat:

@@ -89,11 +89,8 @@ class Contour:
         brief = Plan(dict.fromkeys(late, 1), 4 if lengths else 64, whole=True)
         split = Plan(dict.fromkeys(times, 1), 16, whole=False)
         lengthy = Plan(dict.fromkeys(times, 16), 256, whole=True)
-        unwritten = list(times) if lengths else []
+        unwritten = list(times)
         for level in self._levels(goal):
-            while unwritten and level.dtype is None:
-                if not is_good(found.get(t := unwritten.pop()), goal):
-                    found[t] = _sharper(found.get(t), self._written.ball(t, goal))
             self._refine(brief, [t for t in late if t not in ringing], level, goal, found)
             if not lengths:
                 continue
@@ -102,6 +99,9 @@ class Contour:
             few = {t for t in left if t in ringing or self.sampler.has_few(t, _FEW_PIECES)}
             self._refine(split, sorted(few.union(kinked)), level, goal, found)
             if level.dtype is not np.float64:
+                for t in [t for t in unwritten if not is_good(found.get(t), goal)]:
+                    found[t] = _sharper(found.get(t), self._written.ball(t, goal))
+                unwritten = []
                 self._refine(brief, sorted(ringing), level, goal, found)
             cheap = set(late if level.dtype else ())
             hard = [t for t in kinked if t in cheap or t not in split.factors]

@@ -25,7 +25,9 @@ _MOST_TERMS = 3000  # in all pieces together
 
 
 def is_good(value: Any, goal: int) -> bool:
-    return value is not None and (value.rel_accuracy_bits() >= goal or abs(value) < NEGLIGIBLE)
+    if value is None or value.is_nan():
+        return False
+    return value.is_exact() or value.rel_accuracy_bits() >= goal or abs(value) < NEGLIGIBLE
 
 
 class Written:
