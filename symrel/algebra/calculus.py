@@ -22,11 +22,11 @@ from symrel.algebra.field import (
     Parameter,
     Poly,
     Rat,
-    context,
     merged,
     symbol,
     total,
 )
+from symrel.algebra.polynomials import context
 from symrel.errors import ModelError
 
 _DEEPEST_ORDER = 48  # of a series, in search of its first term

@@ -11,7 +11,7 @@ from math import comb
 from operator import mul
 from typing import TypeAlias
 
-from symrel.algebra.field import Poly, times
+from symrel.algebra.polynomials import Poly, times
 from symrel.budget import Budget, progress
 
 Row: TypeAlias = dict[int, Poly]

@@ -11,18 +11,16 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import cache, cached_property
-from math import comb, prod
+from functools import cached_property
 from operator import attrgetter
 from typing import Any, TypeAlias
 
-from flint import fmpq, fmpz, fmpz_mpoly_ctx
+from flint import fmpq, fmpz
 
-from symrel.budget import Budget
-
-Poly: TypeAlias = Any  # flint.fmpz_mpoly
+from symrel.algebra.polynomials import Poly as Poly
+from symrel.algebra.polynomials import context, plain_terms, projected
 
 
 class Generator:
@@ -98,22 +96,6 @@ def _restore_atom(kind: type[Atom], label: str, args: Sequence[Rat]) -> Atom:
 
 
 Gens: TypeAlias = tuple[Generator, ...]
-
-
-@cache
-def context(count: int) -> Any:
-    return fmpz_mpoly_ctx.get(("x", max(count, 1)), "lex")
-
-
-def times(a: Poly, b: Poly) -> Poly:
-    """A product, unless it would be past the limit on terms."""
-    if (pairs := len(a) * len(b)) > 100_000:
-        degrees = [int(x + y) for x, y in zip(a.degrees(), b.degrees()) if x + y]
-        top = int(a.total_degree() + b.total_degree())
-        room = min(prod(d + 1 for d in degrees), comb(top + len(degrees), top))
-        # A product has seldom fewer terms than a tenth of its pairs, unless it runs out of room.
-        Budget(len(degrees)).check(min(pairs / 10, room))
-    return a * b
 
 
 class Rat:
@@ -216,7 +198,7 @@ class Rat:
             return Rat(ring.constant(num), ring.constant(den), gens)
         place = {gen.key: i for i, gen in enumerate(gens)}
         mapping = {i: place[gen.key] for i, gen in enumerate(self.gens) if gen.key in place}
-        moved = Rat(_project(self.num, ring, mapping), _project(self.den, ring, mapping), gens)
+        moved = Rat(projected(self.num, ring, mapping), projected(self.den, ring, mapping), gens)
         moved.support, moved.names = self.support, self.names
         return moved
 
@@ -286,7 +268,7 @@ class Rat:
 
     def __reduce__(self) -> tuple[Any, ...]:
         lean = self.trimmed()
-        return _restore, (_plain_terms(lean.num), _plain_terms(lean.den), lean.gens)
+        return _restore, (plain_terms(lean.num), plain_terms(lean.den), lean.gens)
 
     def __repr__(self) -> str:
         def text(poly: Poly) -> str:
@@ -299,19 +281,6 @@ class Rat:
 
 
 Operand: TypeAlias = "Rat | int | Fraction | fmpz | fmpq"
-
-
-def _project(poly: Poly, ring: Any, mapping: Mapping[int, int]) -> Poly:
-    if poly.is_constant():
-        return ring.constant(poly.leading_coefficient())
-    if poly.context() is ring:  # FLINT would skip the mapping
-        wider = context(ring.nvars() + 1)
-        poly = poly.project_to_context(wider, mapping={i: i for i in range(ring.nvars())})
-    return poly.project_to_context(ring, mapping=dict(mapping))
-
-
-def _plain_terms(poly: Poly) -> dict[tuple[int, ...], int]:
-    return {tuple(map(int, powers)): int(c) for powers, c in poly.terms()}
 
 
 def _restore(num: dict[Any, int], den: dict[Any, int], gens: Gens) -> Rat:

@@ -14,7 +14,8 @@ from typing import Any, TypeAlias
 from flint import fmpz_mat, fmpz_poly
 
 from symrel.algebra.elimination import Row, System
-from symrel.algebra.field import ONE, ZERO, Gens, Poly, Rat, context, merged, total
+from symrel.algebra.field import ONE, ZERO, Gens, Rat, merged, total
+from symrel.algebra.polynomials import Poly, context
 
 Form: TypeAlias = Mapping[int, Rat]  # a linear form: coefficient by unknown
 Fraction: TypeAlias = tuple[Poly, Poly]
