@@ -208,7 +208,7 @@ def _product(polynomial: Rat) -> tuple[int, list[tuple[Rat, int]]]:
     found = [(rest, 1)]
     if 1 < len(rest) <= _MOST_FACTORED:
         unit, split = factored(rest)
-        if sum(len(factor) for factor, _ in split) <= len(rest):
+        if sum(len(str(factor)) for factor, _ in split) <= len(str(rest)):
             found, number = split, number * unit
     parts = [(polynomial.polynomial(common / common.leading_coefficient()), 1)]
     for poly, count in found:

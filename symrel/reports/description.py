@@ -98,7 +98,8 @@ class _Chart:
         self.kinds = {i: kind for kind in _SETS for i in self.system.sets[kind]}
 
     def mention(self, i: int) -> str:
-        return f"state~{i + 1}" if self.numbered else rf"\textit{{{self.names[i]}}}"
+        short = self.short[i]
+        return f"state~{short}" if short.isdigit() else rf"\textit{{{short}}}"
 
     def distribution(self, chances: Mapping[int, Rat]) -> str:
         if len(chances) == 1:
