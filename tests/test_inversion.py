@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from systems import close
 
 import symrel as sr
@@ -95,3 +96,13 @@ def test_two_infinite_densities_in_a_row_are_not_taken_for_zero():
     close(stages.reliability()(t=[0, 0.5]), [1, np.exp(-0.5)], 1e-9)
     with pytest.raises(sr.ModelError, match="infinite at 0"):
         stages.time_to_failure().pdf(0)
+
+
+def test_a_far_tail_decays_at_its_slowest_rate_with_several_down_states():
+    """The transform's denominator has zeros that cancel, and then two real ones in a row."""
+    rates = [[0, 0.75, 0, 0.01], [1, 0, 0.5, 0], [0, 2, 0, 0.5], [4, 0, 0.25, 0]]
+    neglected = sr.Markov(rates, down=[2, 3]).delay_failures(1 / 16).neglected_time()
+    early, late = neglected.sf()(t=[8, 9])
+    transform = neglected.laplace()
+    pole = brentq(lambda s: 1 / transform(s=s), np.log(late / early) - 1, np.log(late / early) + 1)
+    close(late / early, np.exp(pole), 1e-6)

@@ -20,7 +20,7 @@ from typing import Any, TypeAlias
 from flint import fmpq, fmpz
 
 from symrel.algebra.polynomials import Poly as Poly
-from symrel.algebra.polynomials import context, plain_terms, projected
+from symrel.algebra.polynomials import context, plain_terms, projected, times
 
 
 class Generator:
