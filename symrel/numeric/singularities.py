@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from symrel.numeric.balls import Balls
 from symrel.numeric.exponentials import roots
 from symrel.numeric.samples import Line, Sampler
 
+_CHECKS = 16  # points at which a bound on the poles is put to the test
 _MOST_REMOVABLE = 12  # zeros of a denominator that are passed on the way to a true pole
 
 
@@ -69,15 +71,28 @@ def abscissa(sampler: Sampler, *, whole: bool, leftward: bool = False) -> Any:
             return _beyond_zeros(sampler, rest, max(bounds))
         if max(bounds) >= 0:
             return max(bounds)
-        function = sampler.on_real_axis(rest)
-        edge = _rightmost_zero(function, nudge, max(bounds), nudge)
-        for _ in range(0 if sampler.costly else _MOST_REMOVABLE):
+        function, floor = sampler.on_real_axis(rest), max(bounds)
+        stride = arb(0.25 / max(time_scales(sampler)))
+        edge = _rightmost_zero(function, nudge, floor, nudge, stride)
+        if sampler.costly:
+            return edge
+        for _ in range(_MOST_REMOVABLE):
             zero = _polished(function, edge, nudge)
             if not (abs(zero - edge) < abs(edge) / 100 and _removable(transform, acb(zero), nudge)):
                 break
             function = _deflated(function, zero, nudge)
-            edge = _rightmost_zero(function, min(nudge, edge - zero / 100), max(bounds), nudge)
-        return edge
+            edge = _rightmost_zero(function, min(nudge, edge - zero / 100), floor, nudge, stride)
+        return _while_growing(transform, edge) if edge < 0 else edge
+
+
+def _while_growing(transform: Callable[[Any], Any], edge: Any) -> Any:
+    """The edge, if the transform grows all the way there, as it does up to its first pole."""
+    points = [(edge * k / _CHECKS).mid() for k in range(_CHECKS + 1)]
+    values = [transform(s) for s in points[1:]]
+    for k, (before, after) in enumerate(pairwise(values)):
+        if not after / before > 1:
+            return points[k]
+    return edge
 
 
 def _beyond_zeros(sampler: Sampler, function: Rat, floor: Any) -> Any:
@@ -139,14 +154,19 @@ def _deflated(function: Callable[[Any], Any], zero: Any, nudge: Any) -> Callable
     return lambda s: function(s) / (s - zero) ** multiplicity
 
 
-def _rightmost_zero(function: Callable[[Any], Any], s: Any, floor: Any, nudge: Any) -> Any:
-    """Newton's method from the right, backing off from any step that changes the sign."""
+def _rightmost_zero(
+    function: Callable[[Any], Any], s: Any, floor: Any, nudge: Any, stride: Any
+) -> Any:
+    """Newton's method from the right, backing off from any step that changes the sign.
+
+    The steps are kept short, as a long one could pass two zeros at once.
+    """
     value = function(s)
-    for _ in range(100):
+    for _ in range(200):
         step = (value * nudge / (function(s + nudge) - value)).mid()
         if not step > 4 * nudge:
             break
-        step = min(step, (s - floor).mid() * 0.999)
+        step = min(step, (s - floor).mid() * 0.999, max(stride, abs(s).mid() / 8))
         while not (moved := function(s - step)) * value > 0 and step > nudge:
             step /= 2
         s, value = (s - step).mid(), moved
