@@ -73,6 +73,12 @@ def test_eval_sweeps_a_grid(run):
         close([up, mttf], [PAIR.availability(t)(VALUES | {"mu": mu}), (3e-3 + mu) / 2e-6], 1e-12)
 
 
+@pytest.mark.parametrize("line", ["'mean-unavailability(T/2)'", "mean-unavailability --at t=T/2"])
+def test_a_time_in_terms_of_a_parameter(run, line):
+    _, text, _ = run(f"eval pair.toml {line} --maintain-every T --at T=8")
+    close(float(text.split()[-1]), PAIR.mean_unavailability(4)(VALUES), 1e-11)
+
+
 def test_eval_as_a_table_and_as_json(run):
     assert run("eval pair.toml mttf")[1].split() == ["mttf", "251500"]
     assert json.loads(run("eval pair.toml mttf --at lambda=0 --format json")[1]) == [
@@ -110,6 +116,7 @@ def test_report_without_tex_still_writes_latex(run, monkeypatch):
         ("eval pair.toml mttf --at lamda=1", "did you mean 'lambda'"),
         ("eval pair.toml mttf --at mu=1 --at mu=2", "twice"),
         ("eval pair.toml mttf --at mu=-1", "negative"),
+        ("eval pair.toml mttf --at mu=0,001", "with a point"),
         ("eval pair.toml mttf --at mu=0:1", "START:STOP:COUNT"),
         ("eval pair.toml mttf --at mu=0:1:9:log", "positive"),
         ("plot pair.toml mttf -o kept.png", "range"),

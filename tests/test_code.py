@@ -21,6 +21,11 @@ FORMULAS = {
     "pieces": lambda: DU.delay_failures("tau").availability().piecewise(2),
     "proof test": lambda: UNIT.subs(mu=0).maintain_every("T").mean_unavailability(oo),
     "sawtooth": lambda: PAIR.maintain_every("T").availability(),
+    "fixed repair": lambda: sr.KOutOfN(2, 4, "lambda", sr.Deterministic("tau")).unavailability(oo),
+    "uniform repair": lambda: sr.KOutOfN(2, 3, "lambda", sr.Uniform(1, 3)).unavailability(oo),
+    "gamma repair": lambda: sr.KOutOfN(2, 3, "lambda", sr.Gamma(2.5, "mu")).unavailability(oo),
+    "gamma mttf": lambda: sr.KOutOfN(2, 3, "lambda", sr.Gamma("T", "mu")).mttf(),
+    "lognormal": lambda: sr.Lognormal(1, 1).cdf(),
     "long integers": lambda: vacation_model(0, "lambda").mttf(),
 }
 

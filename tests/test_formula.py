@@ -115,3 +115,21 @@ def test_everything_pickles():
         formula(lambda_=1, mu=2),
     ]
     assert len(again(formula).derivation) == len(formula.derivation)
+
+
+def test_slices_are_blocks():
+    whole = PAIR.generator()
+    for index in ((slice(2), slice(2)), (0, slice(None)), (slice(1, None), 2), (1, 2), 4):
+        assert whole[index].expr == whole.expr[index]
+
+
+def test_a_constant_rounds_and_formats_and_a_keyword_overrides():
+    third = PAIR.mttf().subs(lambda_=9, mu=27)
+    assert (f"{third:.2f}", f"{third}", round(third, 1)) == ("0.33", "1/3", 0.3)
+    assert PAIR.mttf()({"lambda": 1, "mu": 1}, mu=5) == 4
+    with pytest.raises(sr.ModelError, match="by name"):
+        PAIR.mttf()(1, 2)
+
+
+def test_a_distribution_function_at_infinity():
+    assert list(sr.Weibull("k", 1).cdf()(t=[0, float("inf")], k=1.5)) == [0, 1]

@@ -62,6 +62,7 @@ def test_the_expression_has_the_value_of_the_formula(chain):
         lambda: CUI.delay_failures("tau").availability(oo),
         lambda: PAIR.maintain_every("T").mttf(),
         lambda: PAIR.maintain_every("T").availability(),
+        lambda: PAIR.maintain_every("T").unreliability(),
         lambda: TESTED.maintain_every("T", {1: 0}).maintain_every("3*T").mean_unavailability(oo),
         lambda: sr.Uniform("c/2", "b").cdf(),
         lambda: PAIR.mttf().leading_term("lambda", orders=2),
@@ -105,6 +106,11 @@ def test_decimals_are_rounded_rightly_and_the_slowest_decay_comes_first():
     assert "4.00763 e^{- 3.61294 t} - 1.59274 e^{- 10.185 t} + 0.627826 e^{- 12.5436 t}" in text
 
 
+def test_differences_keep_their_natural_order():
+    model = sr.Markov({(0, 1): "(N - 1)*(1 - c)*lambda"}, down=[1])
+    assert str(model.mttf()) == "1/(lambda*(1 - c)*(N - 1))"
+
+
 def test_a_long_formula_names_its_root_once():
     text = PAIR.availability().latex()
     assert text.endswith("\\text{where } \\Delta &= \\lambda^{2} + 4 \\lambda \\mu\n\\end{aligned}")
@@ -131,5 +137,7 @@ def test_a_plot_holds_the_values():
     times, heights = line.get_data()
     close(heights, PAIR.unavailability()(t=times, lambda_=1e-3, mu=0.5), 1e-12)
     close(heights[-1], PAIR.unavailability(oo)(lambda_=1e-3, mu=0.5), 0.05)
+    family = PAIR.reliability().plot(lambda_=1, mu=[1, 2]).lines
+    assert [line.get_label() for line in family] == ["mu = 1", "mu = 2"]
     with pytest.raises(sr.ModelError, match="range"):
         PAIR.mttf().plot(lambda_=1, mu=1)

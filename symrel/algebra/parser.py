@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from symrel.algebra.field import Rat, symbol
 from symrel.algebra.functions import HALF, exp, gamma, log, power
-from symrel.errors import LimitError, ModelError, suggestion
+from symrel.errors import LimitError, ModelError
 
 MAX_LENGTH = 10_000  # characters
 MAX_DEPTH = 50  # of brackets and powers
@@ -218,8 +218,8 @@ class _Parser:
         if self.ahead == "(":
             if token not in _FUNCTIONS:
                 self.fail(
-                    f"{token}(...) is no known function{suggestion(token, _FUNCTIONS)} "
-                    f"For a product, write {token}*(...)"
+                    f"{token}(...) is no known function (they are exp, log and sqrt); for a "
+                    f"product, write {token}*(...)"
                 )
             return _FUNCTIONS[token](self.primary())
         letters = re.findall(r"[^\W\d_]", token.partition("_")[0])

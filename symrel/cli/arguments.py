@@ -86,6 +86,7 @@ def _command(commands: Any, name: str, summary: str, at: str) -> argparse.Argume
     file.add_argument("--initial", metavar="STATE", help="a state, or 'a=0.9,b=0.1'")
     for option in ("neglect", "delay"):
         file.add_argument(f"--{option}-failures", metavar="TAU", help="a threshold")
+    file.add_argument("--maintain-every", metavar="PERIOD", help="a full renewal")
     file.add_argument("--const", type=_pair, help="fixes a constant of a PRISM file", **pairs)
     file.add_argument("--sheet", metavar="NAME", help="of a workbook")
     file.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="of a table: . or ,")

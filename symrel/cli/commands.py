@@ -41,11 +41,11 @@ def run_eval(arguments: Namespace) -> Outcome:
     point = {name: x.ravel() for name, x in zip(sweep.ranges, grid)}
     count = grid[0].size if grid else 1
     columns = {
-        name: point[name] if name in point else np.full(count, request.number(name, text))
-        for name, text in sweep.given.items()
+        name: point[name] if name in point else np.broadcast_to(sweep.number(name, point), count)
+        for name in sweep.given
     }
     for label, formula in sweep.formulas.items():
-        values = np.broadcast_to(sweep.values(formula, point), (count, *formula.shape))
+        values = np.broadcast_to(formula(sweep.point(formula, point)), (count, *formula.shape))
         for index in np.ndindex(formula.shape):
             columns[f"{label}{list(index) or ''}"] = values[(slice(None), *index)]
     return Outcome(output.numbers({k: x.tolist() for k, x in columns.items()}, arguments.format))
@@ -54,41 +54,22 @@ def run_eval(arguments: Namespace) -> Outcome:
 def run_plot(arguments: Namespace) -> Outcome:
     from matplotlib.figure import Figure
 
-    from symrel.printing.plots import draw, literal
+    from symrel.printing.plots import literal
 
     figure, kind = Figure(layout="constrained"), Path(arguments.output).suffix[1:].lower()
     kinds = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "webp")
     if kind not in kinds:
         raise ModelError(f"cannot draw a file that ends in {kind!r}{suggestion(kind, kinds)}")
     sweep, ax = request.Sweep(arguments), figure.subplots()
-    ranges = dict(sorted(sweep.ranges.items(), key=lambda item: -len(item[1])))
+    ranges = dict(sweep.ranges)
     if "t" not in ranges and (timed := [f for f in sweep.formulas.values() if "t" in f.parameters]):
         first = {name: x[0] for name, x in ranges.items()}
-        for formula in timed:
-            sweep.values(formula, first | {"t": np.zeros(1)})  # its errors name what is missing
-        end = max(
-            f._time_span({k: x for k, x in first.items() if k in f.parameters}) for f in timed
-        )
-        ranges = {"t": np.linspace(0, end, 201)} | ranges
+        points = (sweep.point(formula, first | {"t": 0.0}) for formula in timed)
+        ranges["t"] = np.linspace(0, max(f._time_span(x) for f, x in zip(timed, points)), 201)
     if not ranges:
         raise ModelError("give one name a range to plot over, as in --at lambda=0.1:1:50")
-    (name, x), *others = ranges.items()
-    if not np.isfinite(x).all() or np.prod([len(y) for _, y in others]) > 24:
-        raise ModelError(
-            f"a plot takes finite values of {name}, and at most 24 curves of a measure"
-        )
     for label, formula in sweep.formulas.items():
-        for choice in np.ndindex(*(len(y) for _, y in others)):
-            point = {other: y[i] for (other, y), i in zip(others, choice)}
-            table = np.broadcast_to(
-                sweep.values(formula, point | {name: x}), (len(x), *formula.shape)
-            )
-            tags = "".join(f", {other} = {y:g}" for other, y in point.items())
-            curves = [
-                (f"{label}{list(i) or ''}{tags}", table[(slice(None), *i)])
-                for i in np.ndindex(formula.shape)
-            ]
-            draw(ax, name, x, curves)
+        formula.plot(sweep.point(formula, ranges), ax=ax, label=label)
     ax.set_title(literal(sweep.model.title))
     figure.savefig(image := io.BytesIO(), format=kind, dpi=150)
     write_atomically(arguments.output, image.getvalue())

@@ -11,7 +11,6 @@ from symrel.errors import ModelError, suggestion
 from symrel.files.labels import Labels, split_list
 from symrel.formula.duration import Duration
 from symrel.formula.formula import Formula
-from symrel.formula.quantities import name_of
 from symrel.models.model import Model
 
 _OF_MODELS = """
@@ -45,10 +44,8 @@ class Measure:
         return Measure(text.strip(), calls)
 
     @property
-    def variables(self) -> set[str]:
-        """The names that must stay symbolic until the formula is made."""
-        named = (x for name, given in self.calls if name in ("diff", "leading_term") for x in given)
-        return {name_of(x) for x in named if "=" not in x}
+    def arguments(self) -> list[str]:
+        return [assignment(x)[1] for _, given in self.calls for x in given]
 
     def formulas(self, model: Any, t: Any = None) -> dict[str, Formula]:
         """By label. A time goes to the method that takes one, unless a later one needs t."""
@@ -56,7 +53,7 @@ class Measure:
         names = [name for name, _ in self.calls]
         for i, (name, given) in enumerate(self.calls):
             method = _method(result, name)
-            needs_t = "t" in self.variables or {"laplace", "piecewise"} & set(names[i + 1 :])
+            needs_t = "t" in self.arguments or {"laplace", "piecewise"} & set(names[i + 1 :])
             result = _called(method, name, given, model, None if needs_t else t)
         if isinstance(result, tuple):
             return {f"{self.text}.{side}": x for side, x in zip(("up", "down"), result)}

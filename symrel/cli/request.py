@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,7 @@ from symrel.numeric.approx import Array
 
 MOST_POINTS = 10_000_000
 
-_OPTIONS = ("neglect_failures", "delay_failures", "sheet", "decimal", "encoding")
+_OPTIONS = ("neglect_failures", "delay_failures", "maintain_every", "sheet", "decimal", "encoding")
 
 
 def model_of(arguments: Namespace) -> Any:
@@ -63,7 +65,8 @@ def formulas(model: Any, measures: list[str], values: Mapping[str, Any]) -> dict
     found: dict[str, Formula] = {}
     models: dict[frozenset[str], Any] = {}
     for measure in map(Measure.read, measures):
-        early = frozenset(values.keys() & set(model.parameters) - measure.variables)
+        mentioned = _names_in([*measure.arguments, values.get("t", "0")])
+        early = frozenset(values.keys() & set(model.parameters) - mentioned)
         if early not in models:
             models[early] = model.subs({name: values[name] for name in early})
         for label, formula in measure.formulas(models[early], values.get("t")).items():
@@ -76,19 +79,19 @@ def formulas(model: Any, measures: list[str], values: Mapping[str, Any]) -> dict
 
 def check_names(names: Any, model: Any, measures: list[str]) -> None:
     """A measure may bring names of its own, as reward(up=income) does."""
+    own = _names_in([x for measure in measures for x in Measure.read(measure).arguments])
     for name in names:
-        if name not in (*model.parameters, *VARIABLES) and not _occurs(name, model, measures):
+        if name not in (*model.parameters, *VARIABLES, *own):
             raise ModelError(f"unknown parameter {name!r}{suggestion(name, model.parameters)}")
 
 
-def _occurs(name: str, model: Any, measures: list[str]) -> bool:
-    for text in (x for m in measures for _, given in Measure.read(m).calls for x in given):
-        try:
-            if name in Scope().read(assignment(text)[1], text, allow="ts").names:
-                return True
-        except SymrelError:  # a state's name
-            continue
-    return False
+def _names_in(texts: list[Any]) -> set[str]:
+    """These stay symbolic until the formula is made, as in diff(mu) and unavailability(T)."""
+    scope = Scope()
+    for text in texts:
+        with suppress(SymrelError):  # a state's name, or inf
+            scope.read(text, "", allow="ts")
+    return scope.names
 
 
 class Sweep:
@@ -109,14 +112,25 @@ class Sweep:
             raise LimitError(f"{count:,.0f} points are past the limit of {MOST_POINTS:,}")
         self.formulas = formulas(self.model, arguments.measures, self.fixed)
 
-    def values(self, formula: Formula, point: Mapping[str, Array]) -> Any:
+    def number(self, name: str, point: Mapping[str, Array]) -> Any:
+        """The value of a fixed name; the time may be written in the others, as in t=T/2."""
+        if name != "t" or is_infinite(self.fixed[name]):
+            return number(name, self.fixed[name])
+        scope = Scope()
+        time = Formula(scope.read(self.fixed[name], "--at t"), scope)
+        time = time.subs({other: self.fixed[other] for other in scope.names & self.fixed.keys()})
+        return time(self.point(time, point))
+
+    def point(self, formula: Formula, point: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of the values that a formula knows, if they are all that it needs."""
         if missing := set(formula.parameters).difference(point):
             name = min(missing)
             hint = (
                 "--at t=1, or --at t=inf for the long run" if name == "t" else f"--at {name}=VALUE"
             )
             raise ModelError(f"there is no value for {listed(missing)}; give {hint}")
-        return formula({name: x for name, x in point.items() if name in formula._scope.names})
+        known = formula._scope.names | VARIABLES
+        return {name: x for name, x in point.items() if name in known}
 
 
 def number(name: str, text: Any) -> float:
@@ -130,6 +144,8 @@ def number(name: str, text: Any) -> float:
 
 def _points(name: str, text: str) -> Array:
     if ":" not in text:
+        if re.search(r"\d,0\d", text):
+            raise ModelError(f"--at {name}: a comma makes a list; write decimals with a point")
         return np.array([number(name, part) for part in split_list(text)])
     parts = [part.strip() for part in text.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]) or not parts[2].isdecimal():

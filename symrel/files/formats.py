@@ -28,6 +28,7 @@ def load(
     initial: Any = None,
     neglect_failures: Any = None,
     delay_failures: Any = None,
+    maintain_every: Any = None,
     constants: Mapping[str, Quantity] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -35,9 +36,9 @@ def load(
 ) -> Any:
     """A model from TOML, a table (.csv, .tsv, .xlsx), PRISM (.sm, .prism) or JANI (.jani).
 
-    The sets and thresholds complete a table, and replace those of a TOML file. For PRISM and JANI,
-    a set is a label or ``"!label"``. ``constants`` fixes constants or parameters. ``sheet``,
-    ``decimal`` ("." or ",") and ``encoding`` settle what a table leaves open.
+    The sets, thresholds and maintenance complete a table, and replace those of a TOML file. For
+    PRISM and JANI, a set is a label or ``"!label"``. ``constants`` fixes constants or parameters.
+    ``sheet``, ``decimal`` ("." or ",") and ``encoding`` settle what a table leaves open.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -54,6 +55,7 @@ def load(
         "initial": initial,
         "neglect_failures": neglect_failures,
         "delay_failures": delay_failures,
+        "maintain_every": maintain_every,
     }
     given = {key: value for key, value in arguments.items() if value is not None}
     if constants is not None and not isinstance(constants, Mapping):

@@ -16,9 +16,9 @@ DATE_FAULT = (
 )
 
 _HEADINGS = {
-    "from": re.compile(r"(state ?)?(from|source|src|origin|von)( ?state)?"),
-    "to": re.compile(r"(state ?)?(to|target|destination|dest|dst|nach)( ?state)?"),
-    "rate": re.compile(r"(transition ?)?(rates?|intensity|value)( per \w+)?"),
+    "from": re.compile(r"(state ?)?(from|source|src|origin|von|de)( ?state)?"),
+    "to": re.compile(r"(state ?)?(to|target|destination|dest|dst|nach|vers)( ?state)?"),
+    "rate": re.compile(r"((transition|failure) ?)?(rates?|intensity|value|taux)( per \w+)?"),
 }
 
 

@@ -22,6 +22,7 @@ from symrel.formula.scope import Kind, shown
 from symrel.models.declaring import nearly_zero
 
 _WORKBOOKS = (".xlsx", ".xlsm")
+_ROUNDING = 1e-8  # relative: spreadsheets save the nine or ten digits that they show
 
 
 def read_table(
@@ -127,4 +128,4 @@ def _check_diagonal(rates: dict[Entry, Rat]) -> None:
 
 
 def _all_cancel(lines: Iterable[Sequence[Rat]]) -> bool:
-    return all(nearly_zero(total(line), line) for line in lines)
+    return all(nearly_zero(total(line), line, _ROUNDING) for line in lines)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -17,6 +19,7 @@ from symrel.printing.shortening import term_count
 
 _MOST_SHOWN = 2000  # terms that repr and Jupyter spell out
 _POINTS = 201  # of a curve
+_MOST_CURVES = 24
 
 
 class Display:
@@ -24,7 +27,7 @@ class Display:
     _scope: Scope
     _small: Sequence[str] = ()  # the parameters in which it is a series
 
-    def __call__(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Any:
+    def __call__(self, values: Mapping[Any, Any] | None = None, /, *more: Any, **named: Any) -> Any:
         raise NotImplementedError
 
     @property
@@ -128,8 +131,8 @@ class Display:
     ) -> Any:
         """Draws the formula on Matplotlib axes, new ones by default, and returns them.
 
-        One name is given an array or a range ``(start, stop)``, and the others numbers. By
-        default t runs for as long as the formula takes to settle.
+        One name is given an array or a range ``(start, stop)``; by default t runs for as long as
+        the formula takes to settle. A short list for another name gives a curve for each value.
 
         >>> ax = unit.availability().plot(lambda_=1, mu=9, label="one unit")
         >>> ax.get_xlim()[0], ax.get_xlabel()
@@ -138,32 +141,28 @@ class Display:
         from symrel.printing.plots import draw
 
         given = self._scope.named(values, named)
-        name, x = self._abscissa(given)
-        table = np.reshape(self({**given, name: x}), (len(x), -1))
-        labels = [None if label is None else str(label)]
-        if self.shape:
-            labels = [f"{label or ''}[{i}, {j}]" for i, j in np.ndindex(self.shape)]
-        return draw(ax, name, x, list(zip(labels, table.T)))
-
-    def _abscissa(self, given: Mapping[str, Any]) -> tuple[str, Array]:
-        """The name that varies in a plot, and its values."""
-        varied = [n for n, x in given.items() if isinstance(x, list | tuple) or np.ndim(x) > 0]
-        if len(varied) > 1:
-            raise ModelError(f"a plot varies one name, but {listed(varied)} are each given many")
-        if not varied:
-            if "t" in given or "t" not in self.parameters:
-                name = next(iter(self.parameters), "t")
-                raise ModelError(f"give one name a range to plot over, as in {{{name!r}: (0, 1)}}")
-            return "t", np.linspace(0, self._time_span(given), _POINTS)
-        name = varied[0]
-        try:
-            x = np.asarray(given[name], dtype=float)
-        except (TypeError, ValueError):
-            x = np.empty(0)
-        if x.ndim != 1 or not x.size or not np.isfinite(x).all():
-            raise ModelError(f"{name} must be a range (start, stop) or a list of finite numbers")
-        is_range = isinstance(given[name], tuple) and len(x) == 2
-        return name, np.linspace(x[0], x[1], _POINTS) if is_range else x
+        many = {
+            n: _points(n, x) for n, x in given.items() if isinstance(x, list | tuple) or np.ndim(x)
+        }
+        if "t" in self.parameters and "t" not in given:
+            first = given | {name: x[0] for name, x in many.items()}
+            many["t"] = np.linspace(0, self._time_span(first), _POINTS)
+        if not many:
+            name = next(iter(self.parameters), "t")
+            raise ModelError(f"give one name a range to plot over, as in {{{name!r}: (0, 1)}}")
+        x = many.pop(name := max(many, key=lambda n: (len(many[n]), n == "t")))
+        if math.prod(map(len, many.values())) > _MOST_CURVES:
+            raise ModelError(
+                f"a plot along {name} takes at most {_MOST_CURVES} values of {listed(many)}"
+            )
+        curves = []
+        for choice in itertools.product(*many.values()):
+            table = self({**given, **dict(zip(many, choice)), name: x})
+            tags = [f"{other} = {value:g}" for other, value in zip(many, choice)]
+            for index in np.ndindex(self.shape):
+                parts = [f"{'' if label is None else label}{list(index) or ''}", *tags]
+                curves.append((", ".join(filter(None, parts)) or None, table[:, *index]))
+        return draw(ax, name, x, curves)
 
     def _time_span(self, given: Mapping[str, Any]) -> float:
         from symrel.printing.plots import time_span
@@ -176,11 +175,35 @@ class Display:
         names = self.parameters if len(self.parameters) < 9 else [f"{len(self.parameters)} names"]
         return f"a formula of {self._size:,} terms in {', '.join(names) or 'numbers'}"
 
+    def __float__(self) -> float:
+        if self.shape not in ((), (1, 1)):
+            raise ModelError("a matrix is not one number; call it, or take an entry with [i, j]")
+        return float(self().item() if self.shape else self())
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(float(self), digits)
+
+    def __format__(self, style: str) -> str:
+        return format(float(self) if style[-1:] in tuple("eEfFgG%") else str(self), style)
+
     def __str__(self) -> str:
-        return str(self.expr)
+        return str(self.expr).replace(", _None)", ")")  # an inverse transform's unused argument
+
+    def _latex(self, printer: Any) -> str:
+        return self.latex()
 
     def __repr__(self) -> str:
         return str(self) if self._size <= _MOST_SHOWN else f"<{self._summary()}>"
 
     def _repr_latex_(self) -> str | None:
         return rf"$\displaystyle {self.latex()}$" if self._size <= _MOST_SHOWN else None
+
+
+def _points(name: str, given: Any) -> Array:
+    try:
+        x = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        x = np.empty(0)
+    if x.ndim != 1 or not x.size or not np.isfinite(x).all():
+        raise ModelError(f"{name} must be a range (start, stop) or a list of finite numbers")
+    return np.linspace(x[0], x[1], _POINTS) if isinstance(given, tuple) and len(x) == 2 else x

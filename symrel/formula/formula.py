@@ -89,13 +89,8 @@ class Formula(Display):
             self._steps = self._recipe.redo({}).derivation if self._recipe else Derivation()
         return self._steps._written_in(self._scope.symbols)
 
-    def __call__(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Any:
-        return calling.call(self, self._scope.named(values, named))
-
-    def __float__(self) -> float:
-        if self.shape not in ((), (1, 1)):
-            raise ModelError("a matrix is not one number; call it, or take an entry with [i, j]")
-        return float(self().item() if self.shape else self())
+    def __call__(self, values: Mapping[Any, Any] | None = None, /, *more: Any, **named: Any) -> Any:
+        return calling.call(self, self._scope.named(more or values, named))
 
     def lambdify(self, *names: Any) -> Callable[..., Any]:
         """A positional, vectorised, picklable function; with no names, of ``parameters``.
@@ -130,14 +125,13 @@ class Formula(Display):
         """
         given = self._scope.named(values, named)
         if "t" in given and is_infinite(given["t"]):
-            rest = self.subs({name: x for name, x in given.items() if name != "t"})
-            recipe = Recipe(Formula.subs, (rest, {"t": "oo"}))
-            return rest._then(
-                rest._mapped(operations.final_value),
-                recipe,
-                "In the long run:",
-                r"\lim_{t \to \infty} f(t)",
-            )
+            rest = {name: x for name, x in given.items() if name != "t"}
+            if self._recipe is not None and self._transform is not None:  # a pdf, cdf or sf
+                return self._recipe.function(self._recipe.operands[0], "oo").subs(rest)
+            known = self.subs(rest)
+            value = known._mapped(operations.final_value)
+            recipe = Recipe(Formula.subs, (known, {"t": "oo"}))
+            return known._then(value, recipe, "In the long run:", r"\lim_{t \to \infty} f(t)")
         scope = Scope()
         exact = {
             name: scope.read(x, f"the value of {name}", allow="ts") for name, x in given.items()
@@ -259,18 +253,15 @@ class Formula(Display):
         scope = self._scope.joined()
         scope.require(length * n - T, "the time left until the last piece ends", Kind.POSITIVE)
         sentence = "The series in the delay has finitely many terms up to each time:"
+        name = self.derivation[-1]._statement.split(" = ")[0]
         recipe = Recipe(Formula.piecewise, (self, n))
         return self._then(
-            value, recipe, sentence, "f(t)", scope=scope, probability=self._is_probability
+            value, recipe, sentence, name, scope=scope, probability=self._is_probability
         )
 
-    def __getitem__(self, index: int | tuple[int, int]) -> Formula:
-        if isinstance(self._value, Rat):
-            raise TypeError("this formula is not a matrix")
-        entry = (
-            self._value[index[0]][index[1]] if isinstance(index, tuple) else self._entries[index]
-        )
-        return Formula(entry, self._scope, self._steps, Recipe(operator.getitem, (self, index)))
+    def __getitem__(self, index: int | tuple[int | slice, int | slice]) -> Formula:
+        part = operations.part(self._value, index)
+        return Formula(part, self._scope, self._steps, Recipe(operator.getitem, (self, index)))
 
     def __eq__(self, other: object) -> bool:
         """True only for equal functions; but identities of special functions go unseen."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Sequence
 from functools import cmp_to_key, reduce
+from typing import Any
 
 from symrel.algebra import matrices
 from symrel.algebra.calculus import (
@@ -38,6 +39,22 @@ def finite(value: Rat) -> Rat:
     if value == INFINITY:
         raise ModelError("the formula is infinite")
     return value
+
+
+def part(value: Value, index: Any) -> Value:
+    """An entry, by its row and column or its place in reading order; with a slice, a block."""
+    if isinstance(value, Rat):
+        raise TypeError("this formula is not a matrix")
+    if not isinstance(index, tuple):
+        found: Any = [entry for row in value for entry in row][index]
+        return [found] if isinstance(index, slice) else found
+    rows, columns = index
+    block: Any = [
+        row[columns] for row in (value[rows] if isinstance(rows, slice) else [value[rows]])
+    ]
+    if isinstance(columns, slice):
+        return block
+    return [[entry] for entry in block] if isinstance(rows, slice) else block[0]
 
 
 def combined(sign: str, a: Value, b: Value) -> Value:

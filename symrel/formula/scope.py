@@ -103,20 +103,19 @@ class Scope:
             raise ModelError(f"unknown parameter {name!r}{suggestion(name, sorted(self.names))}")
         return name
 
-    def named(
-        self, values: Mapping[Any, Any] | None, keywords: Mapping[str, Any]
-    ) -> dict[str, Any]:
-        """Values given as a mapping and as keywords, by their parameters' names."""
+    def named(self, values: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
+        """Values by their parameters' names. A keyword overrides the mapping."""
         if values is not None and not isinstance(values, Mapping):
             raise ModelError(
                 "give values by name, as in f(t=1, lambda_=0.5) or f({'t': 1}); "
                 "lambdify(...) makes a positional function"
             )
         result: dict[str, Any] = {}
-        for key, value in (*(values or {}).items(), *keywords.items()):
-            if (name := self.known(key)) in result:
-                raise ModelError(f"{name} is given twice")
-            result[name] = value
+        for given in (values or {}, keywords):
+            names = [self.known(key) for key in given]
+            if len(set(names)) < len(names):
+                raise ModelError(f"{max(names, key=names.count)} is given twice")
+            result |= zip(names, given.values())
         return result
 
     def substituted(self, values: Mapping[str, Rat]) -> tuple[Scope, bool]:

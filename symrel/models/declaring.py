@@ -105,25 +105,26 @@ def pairs(transitions: Mapping[Any, Any]) -> list[tuple[State, State]]:
 
 def whole(number: Any, place: str, least: int = 1, most: int | None = None) -> int:
     integral = isinstance(number, numbers.Integral) and not isinstance(number, bool)
+    integral |= isinstance(number, float) and number.is_integer()  # as in runs=1e5
     if integral and least <= number and (most is None or number <= most):
         return int(number)
     limit = "up" if most is None else f"to {most}"
     raise ModelError(f"{place} must be a whole number from {least} {limit}, not {number!r:.60}")
 
 
-def nearly_zero(gap: Rat, terms: Sequence[Rat]) -> bool:
+def nearly_zero(gap: Rat, terms: Sequence[Rat], rounding: float = _ROUNDING) -> bool:
     """Whether a sum misses its mark by no more than the rounding of floats would."""
     if not gap:
         return True
     if gap.is_number and all(term.is_number for term in terms):
-        return float(abs(gap.number) / sum(abs(term.number) for term in terms)) <= _ROUNDING
+        return float(abs(gap.number) / sum(abs(term.number) for term in terms)) <= rounding
     if not gap.den.is_constant() or not all(term.den.is_constant() for term in terms):
         return False
 
     def size(value: Rat) -> Any:
         return sum(map(abs, value.num.coeffs())) / Rat.of(value.den.leading_coefficient()).number
 
-    return float(size(gap) / sum(map(size, terms))) <= _ROUNDING
+    return float(size(gap) / sum(map(size, terms))) <= rounding
 
 
 def probabilities(

@@ -7,6 +7,7 @@ from typing import Any
 
 from symrel.algebra.field import ONE, ZERO, Rat, merged
 from symrel.errors import ModelError
+from symrel.formula.duration import Duration
 from symrel.formula.scope import Kind, Scope
 from symrel.models.declaring import State, States, check_diagonal, pairs, square
 from symrel.models.model import Model
@@ -57,6 +58,10 @@ class Markov(Model):
 
     def _rate(self, given: Any, i: int, j: int) -> Rat:
         a, b = self._states.labels[i], self._states.labels[j]
+        if isinstance(given, Duration):
+            raise ModelError(
+                f"the rate from {a!r} to {b!r} is a distribution; SemiMarkov takes those"
+            )
         return self._scope.read(
             given, f"the rate from {a!r} to {b!r}", None if i == j else Kind.RATE
         )

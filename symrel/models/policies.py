@@ -155,6 +155,7 @@ def _compare(a: Plan, b: Plan) -> int:
     if (a.period / b.period).integer is None and (b.period / a.period).integer is None:
         raise ModelError(
             f"the maintenance periods {shown(a.period)} and {shown(b.period)} do not nest: "
-            "one must be a whole multiple of the other, as 'T' and '10*T' are"
+            "one must be a whole multiple of the other, as 'T' and '10*T' are (and '1/12' is "
+            "exact, where the float 1/12 is not)"
         )
     return 1 if (a.period / b.period).integer else -1

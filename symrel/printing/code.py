@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import partial
 
 from symrel.algebra.calculus import factored, replace
-from symrel.algebra.field import ONE, Atom, Generator, Parameter, Rat, symbol
+from symrel.algebra.field import ONE, Atom, Generator, Parameter, Rat, symbol, total
 from symrel.algebra.functions import HALF
 from symrel.algebra.integrals import Transform, Unspecified
 from symrel.algebra.inverse import Inverse
@@ -20,6 +20,7 @@ from symrel.algebra.iterates import Iterate
 from symrel.errors import LimitError, ModelError, suggestion
 from symrel.printing.modes import Modes
 from symrel.printing.programs import C, Program, Python
+from symrel.printing.remainders import REACH, TERMS, Series, cancellations
 from symrel.printing.terms import added, literal, multiplied, quotient, refusal
 
 _LANGUAGES = {"python": Python, "c": C}
@@ -73,6 +74,41 @@ class _Coder:
         return multiplied(literal(unit), *factors)
 
     def sum(self, polynomial: Rat, scale: int) -> str:
+        """With a branch for each set of atoms whose first orders cancel."""
+        for atom in polynomial.atoms:
+            if atom.label == "erfc" and (2 - Rat.of_generator(atom)) in (polynomial, -polynomial):
+                sign = literal(Fraction(int(polynomial.num.coeffs()[-1]), 2 * scale))
+                return multiplied(sign, f"erfc({self.expression(-atom.args[0])})")
+        found = sorted(cancellations(polynomial), key=lambda pair: pair[0])
+        distinct = {tuple(series): order for order, series in found}
+
+        def branches() -> list[str]:
+            if not distinct:
+                return [self.with_expm1(polynomial, scale)]
+            series, order = distinct.popitem()
+            sizes = [x.small * (1 if x.exponent is None else x.exponent + 1) for x in series]
+            small = " + ".join(f"fabs({self.named(x)})" for x in sizes) + f" < {REACH}"
+            expanded = partial(self.expanded, polynomial, scale, series, order)
+            return self.program.choose(small, expanded, branches)
+
+        return branches()[0]
+
+    def expanded(
+        self, polynomial: Rat, scale: int, series: Sequence[Series], order: int
+    ) -> list[str]:
+        images: dict[Generator, Rat] = {}
+        for each in series:
+            *first, lead = each.terms(order + 1)
+            x, text = self.named(each.small), "1.0"
+            for j in range(order + TERMS, order, -1):
+                text = added("1.0", multiplied(self.expression(each.ratio(j)), x, text))
+            name = self.program.let(text)
+            self.program.known[Parameter(f"%{name}")] = name
+            images[each.atom] = total(first) + lead * symbol(f"%{name}")
+        value = replace(polynomial, images) / scale
+        return [quotient(*(self.polynomial(x, 1) for x in (value.numerator, value.denominator)))]
+
+    def with_expm1(self, polynomial: Rat, scale: int) -> str:
         """Exponentials that cancel near 1 are written as 1 + expm1 there."""
         exps = [atom for atom in polynomial.atoms if atom.label == "exp"]
         if not exps or replace(polynomial, dict.fromkeys(exps, ONE)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -9,11 +10,12 @@ from typing import Any
 from symrel.algebra import matrices
 from symrel.algebra.calculus import degree, substitute
 from symrel.algebra.field import Atom, Rat
+from symrel.algebra.functions import INFINITY
 from symrel.algebra.inverse import Inverse
 from symrel.algebra.matrices import Matrix
 from symrel.algebra.residues import LAPLACE, is_rational
 from symrel.errors import SymrelError
-from symrel.numeric.evaluate import all_atoms
+from symrel.numeric.evaluate import Evaluator, all_atoms
 from symrel.printing.glossary import Glossary, NamingWriter
 from symrel.printing.layout import PAGE, Layout, unaligned
 from symrel.printing.shortening import term_count
@@ -62,8 +64,8 @@ class Equations:
             return []
         if not digits and _has_long_numbers(value):
             return []
-        write = NamingWriter(self.symbols, digits, self.glossary)
         try:
+            write = NamingWriter(self.symbols, digits and digits + _nines(value), self.glossary)
             expr = write.whole(value)
         except SymrelError:  # a constant that cannot be evaluated
             return []
@@ -125,6 +127,14 @@ def _has_long_numbers(value: Rat | Matrix) -> bool:
     return any(_LONG_NUMBER.search(repr(entry)) for entry in small)
 
 
+def _nines(value: Rat | Matrix) -> int:
+    """The digits that a constant just below 1 spends on saying so."""
+    if not isinstance(value, Rat) or value.names or value.sign() == 0 or value == INFINITY:
+        return 0
+    gap = float(Evaluator(1 - value).ball({}, 10))
+    return min(int(-math.log10(gap)), 20) if 0 < gap < 1e-3 else 0
+
+
 def _is_implicit(atom: Atom) -> bool:
     return isinstance(atom, Inverse) and not is_rational(atom.args[0]) and atom.pieces() is None
 
@@ -147,6 +157,6 @@ def _size(value: Rat | Matrix) -> str:
         within = rf"\text{{ in {len(names)} variables}}"
     else:
         within = r"\text{ in } " * bool(names) + ", ".join(map(name_latex, names))
-    if value.atoms:
+    if value.atoms or len(value.den) == 1:
         return rf"\text{{a formula of {term_count(value):,} terms}}{within}"
     return rf"\text{{a ratio of {len(value.num):,} and {len(value.den):,} terms}}{within}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from operator import mul
 from typing import Any
 
 import sympy
@@ -228,17 +229,23 @@ def _is_elapsed(factor: Rat) -> bool:
 
 
 def _reads_negative(factor: Rat) -> bool:
-    """People write t - tau, and otherwise begin with the term of least degree: 1 - c."""
+    """People write t - tau and N - 1, and otherwise begin with the least degree: 1 - c."""
     if _is_elapsed(factor):
         return coefficient_list(factor, "t")[1].sign() == -1
-    return min(factor.num.terms(), key=lambda term: sum(term[0]))[1] < 0
+    orders = [-100 if _is_count(gen) else 1 for gen in factor.gens]
+    return min(factor.num.terms(), key=lambda term: sum(map(mul, orders, term[0])))[1] < 0
+
+
+def _is_count(gen: Generator) -> bool:
+    return isinstance(gen, Parameter) and gen.name.partition("_")[0] in ("N", "n", "K", "k")
 
 
 def _can_be_turned(factor: Rat) -> bool:
-    """Whether a difference may take up a minus sign. 1 - c and t - tau keep their order."""
+    """Whether a difference may take up a minus sign. 1 - c, N - 1 and t - tau keep their order."""
     is_complement = len(factor.num) == 2 and not any(factor.num.monoms()[-1])
     signs = {c > 0 for c in factor.num.coeffs()}
-    return len(signs) == 2 and not is_complement and not _is_elapsed(factor)
+    fixed = is_complement or _is_elapsed(factor) or any(map(_is_count, factor.support))
+    return len(signs) == 2 and not fixed
 
 
 def _unspecified(atom: Atom) -> bool:

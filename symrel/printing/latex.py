@@ -88,7 +88,7 @@ class Printer(LatexPrinter):  # type: ignore[misc]
             else:
                 above.append(factor)
         top, bottom = number.as_numer_denom() if number.is_Rational else (number, sympy.S.One)
-        above, below = [top] * (top != 1) + above, [bottom] * (bottom != 1) + below
+        above, below = [top] * (self.text(top) != "1") + above, [bottom] * (bottom != 1) + below
         if not below:
             return self._juxtaposed(above + after) or "1"
         if any(factor.has(*_FUNCTIONS) for factor in below):

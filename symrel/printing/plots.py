@@ -90,6 +90,8 @@ def draw(ax: Any, name: str, x: Array, curves: Sequence[tuple[str | None, Array]
     ax.margins(x=0)
     if _spans_decades(x):
         ax.set_xscale("log")
+        heights = np.concatenate([line.get_ydata() for line in ax.lines])
+        ax.set_yscale("log" if 0 < 100 * heights.min() < heights.max() else "linear")
     if any(label for label, _ in curves):
         ax.legend()
     return ax

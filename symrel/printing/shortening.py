@@ -9,11 +9,12 @@ exp(-x) + 1
 from __future__ import annotations
 
 from symrel.algebra import matrices
-from symrel.algebra.calculus import degree, factors, replace
+from symrel.algebra.calculus import degree, factors, replace, vanishes
 from symrel.algebra.field import Atom, Generator, Rat
-from symrel.algebra.functions import exp
+from symrel.algebra.functions import exp, power
 from symrel.algebra.inverse import Inverse
 from symrel.algebra.iterates import Iterate
+from symrel.algebra.matrices import Matrix
 from symrel.algebra.residues import LAPLACE, is_rational
 
 _MOST_TERMS = 300  # of an element that is worth the effort
@@ -40,15 +41,18 @@ def shortened(value: Rat) -> Rat:
 
 
 def _written_out(value: Rat) -> Rat:
-    return replace(value, {atom: _plain(atom) for atom in value.atoms if "t" not in atom.names})
+    return replace(value, {atom: _plain(atom) for atom in value.atoms})
 
 
 def _plain(atom: Atom) -> Rat:
-    if isinstance(atom, Inverse) and is_rational(image := atom.args[0]):
+    if isinstance(atom, Inverse) and "t" not in atom.names and is_rational(image := atom.args[0]):
         if all(degree(factor, LAPLACE) <= 2 for factor, _ in factors(image.denominator)):
             return atom.explicit()
     elif isinstance(atom, Iterate):
         count, row, matrix, column = atom.parts
+        if count.integer is None and len(row) == 2 and _is_absorbing(matrix):
+            stay = power(matrix[0][0], count)
+            return row[0] * (stay * column[0] + (1 - stay) * column[1]) + row[1] * column[1]
         if count.integer is not None and count.integer <= _HIGHEST_POWER:
             step = matrices.mapped(matrix, lambda entry: _with_common_bases(_written_out(entry)))
             for _ in range(count.integer):
@@ -60,13 +64,18 @@ def _plain(atom: Atom) -> Rat:
     return Rat.of_generator(atom)
 
 
+def _is_absorbing(matrix: Matrix) -> bool:
+    """Whether it is a chain of two states that ends in the second."""
+    (stay, leave), last = matrix
+    return bool(stay) and last == [0, 1] and vanishes(stay + leave - 1)
+
+
 def _with_common_bases(value: Rat) -> Rat:
     """exp(-2x) as the square of exp(-x)."""
     families: dict[Rat, list[Atom]] = {}
     for atom in value.atoms:
         if atom.label == "exp":
-            power = atom.args[0]
-            first = next((x for x in families if (power / x).is_number), power)
+            first = next((x for x in families if (atom.args[0] / x).is_number), atom.args[0])
             families.setdefault(first, []).append(atom)
     images: dict[Generator, Rat] = {}
     for first, family in families.items():

@@ -8,7 +8,6 @@ from typing import Any
 from symrel.algebra.field import Rat
 from symrel.models.durations import General, Law, PhaseType
 from symrel.models.k_out_of_n import KOutOfN
-from symrel.models.markov import Markov
 from symrel.models.policies import Maintained, Thresholded
 from symrel.models.possibilistic import DelayedPossibilistic, Possibilistic
 from symrel.models.semi_markov import SemiMarkov
@@ -23,7 +22,8 @@ from symrel.theory.chain import Chain
 
 _SETS = {"U": "up", "C": "changeable", "D": "down"}
 _LONGEST_NAME = 12  # characters of a state's name in the diagram and beside the generator
-_MOST_LISTED = 60  # states, or transitions
+_MOST_LISTED = 64  # states
+_MOST_TRANSITIONS = 400
 
 
 def describe(document: Document, model: Any) -> None:
@@ -63,8 +63,11 @@ def quantity(value: Rat | Law) -> str:
 
 
 def _is_decimal(value: Rat) -> bool:
-    """Whether it is a number that was most likely typed with a point."""
-    return value.is_number and 10**30 % int(value.number.q) == 0 and abs(value.number.p) < 10**9
+    """Whether its coefficients were most likely typed with a point, or are rounded floats."""
+    if value.atoms or not value.den.is_constant() or value.den.is_one():
+        return False
+    below = int(value.den.coeffs()[0])
+    return 10**400 % below == 0 and (value.is_number or below > 4)
 
 
 def _inline(value: Rat | Law) -> str:
@@ -182,19 +185,29 @@ class _Chart:
         if isinstance(self.system, Chain) and (matrix := self.generator()):
             sentence = "The generator, partitioned by these sets, has a row for each origin:"
             self.document.equation(sentence, [f"Q &= {matrix}"])
-        elif isinstance(self.model, Markov | SemiMarkov):
-            edges = self.transitions()
-            if len(edges) > _MOST_LISTED:
-                self.document.add(f"Its {len(edges):,} transitions are too many to list here.")
-                return
-            rows = [[self.short[i], self.short[j], fitted(x, 0.6)] for (i, j), x in edges.items()]
-            self.document.table(
-                "lll", ["from", "to", "rate" if isinstance(self.model, Markov) else "clock"], rows
-            )
+        elif isinstance(self.system, Chain) or isinstance(self.model, SemiMarkov):
+            self.listing(self.transitions())
         if isinstance(self.model, SemiMarkov):
             clocks = self.model._declared["transitions"].values()
             for clock in dict.fromkeys(x[1] if isinstance(x, tuple) else x for x in clocks):
                 _phases(self.document, clock, "A phase-type clock")
+
+    def listing(self, edges: Mapping[tuple[int, int], str]) -> None:
+        """In as many columns as the widest entry allows."""
+        if len(edges) > _MOST_TRANSITIONS or len(self.names) > _MOST_LISTED:
+            self.document.add(f"Its {len(edges):,} transitions are too many to list here.")
+            return
+        rows = [
+            [self.short[i], self.short[j], fitted(x, 0.5)] for (i, j), x in sorted(edges.items())
+        ]
+        names = 2 * max(2.2, *(0.6 * len(name) for name in self.short))
+        widest = names + max([2.5, *map(width, edges.values())]) + 4
+        groups = max(1, min(int(ROOM / widest), len(rows) // 8))
+        height = -(-len(rows) // groups)
+        rows += [["", "", ""]] * (height * groups - len(rows))
+        heading = ["from", "to", "rate" if isinstance(self.system, Chain) else "clock"]
+        lines = [[cell for row in rows[k::height] for cell in row] for k in range(height)]
+        self.document.table(r"@{\qquad}".join(["lll"] * groups), heading * groups, lines)
 
     def generator(self) -> str:
         """Empty if it would not fit."""
@@ -273,11 +286,12 @@ def _threshold(model: Any) -> str:
     length = "" if quantity(tau) == r"\tau" else f"~=~{_inline(tau)}"
     if not isinstance(tau, Rat):
         length = f", which is {_inline(tau)} and drawn afresh for each stay"
+    sets = "" if model.changeable else " The up states are also called $W$, and $D$ also $F$."
     rule = "is up for its first $\\tau$" if model._declared["delayed"] else "is down from its start"
     return (
         "A stay in $D$ that begins while the system is up does not count as a failure if it lasts "
         f"no longer than the threshold $\\tau${length}. A longer one {rule}, and the system is "
-        "then down until it enters $U$."
+        f"then down until it enters $U$.{sets}"
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from symrel.algebra.field import Rat
 from symrel.budget import progress
-from symrel.errors import ModelError, SymrelError
+from symrel.errors import LimitError, ModelError, SymrelError
 from symrel.models.policies import Maintained
 from symrel.numeric.approx import Array
 from symrel.printing.text import escaped, name_latex
@@ -84,8 +84,11 @@ def _plot(
         curves.append(Curve(_TWIN, times, getattr(models[_TWIN], figure.method)()(t=times)))
     caption = f"{figure.caption} over time."
     if runs:
-        curves.append(_simulated(model, figure, times[4::8], runs))
-        caption += f" Points are estimates from {runs:,} simulated runs, with 95\\% intervals."
+        try:
+            curves.append(_simulated(model, figure, times[4::8], runs))
+            caption += f" Points are estimates from {runs:,} simulated runs, with 95\\% intervals."
+        except LimitError:
+            caption += " This span holds too many events to simulate."
     document.figure(chart(curves), caption)
 
 
@@ -104,5 +107,6 @@ def _span(model: Any, method: str, formula: Any) -> float:
 
 
 def _simulated(model: Any, figure: Figure, times: Array, runs: int) -> Curve:
-    estimate = getattr(simulate(model, runs=runs, seed=0), figure.method)(times)
+    simulation = simulate(model, runs=runs, seed=0, max_events=min(5000 * runs, 10**8))
+    estimate = getattr(simulation, figure.method)(times)
     return Curve("simulation", times, estimate.value, (estimate.low, estimate.high))

@@ -188,7 +188,8 @@ class RecurringPassage(Passage):
 
     def explain_mean(self, steps: Derivation, value: Rat) -> None:
         steps._add(
-            r"Its mean is its share $p$ of all time, over the frequency $\nu$ of such periods:",
-            rf"\mathrm{{E}}[{self.symbol}] = -f^{{*\prime}}(0) = \frac{{p}}{{\nu}}",
+            "In the long run, the mean is a ratio of two averages over time:",
+            rf"\mathrm{{E}}[{self.symbol}] = -f^{{*\prime}}(0) = "
+            r"\frac{\text{share of time}}{\text{frequency}}",
             value,
         )

@@ -132,6 +132,7 @@ class Threshold(Chain):
             steps._add(sentence, statement, lambda: time_in("C", changeable))
         kind = r"within the first $\tau$ of a stay" if self.delayed else "in a short stay"
         sentence = f"Scenario 3: it is {kind} in $D$ that began while it was up."
+        sentence += "" if changeable else " (Scenarios 2 and 4 need changeable states.)"
         steps._add(sentence, named("A_3", long_run), lambda: time_in("D"))
         if changeable:
             sentence = "Scenario 4: it is in $C$ after such a stay that was short."
