@@ -117,6 +117,12 @@ def test_a_long_formula_names_its_root_once():
     assert text.count(r"4 \lambda \mu") == 1
 
 
+def test_sympy_is_never_asked_to_factor_a_sum_over_roots(monkeypatch):
+    rates = {(i, j): f"rate_from_{i}_to_{j}" for i in range(4) for j in range(4) if i != j}
+    monkeypatch.delattr("sympy.polys.rootoftools._pure_factors")
+    assert r"\sum" in sr.Markov(rates, down=[3]).availability().latex()
+
+
 def test_names_and_text_stay_text():
     names = ["t1", "q_0_1", "failure_rate", r"\mu_{2}", r"\input{x}"]
     assert list(map(name_latex, names)) == [

@@ -251,7 +251,7 @@ def _rank(term: Expr) -> tuple[Any, ...]:
     decay, power, functions, root = 0.0, 0, 0, False
     for factor in sympy.Mul.make_args(term):
         base, exponent = factor.as_base_exp()
-        if type(factor) is sympy.exp:
+        if type(factor) is sympy.exp and not exponent.has(*_TALL):
             rates = exponent.subs(dict.fromkeys(exponent.free_symbols, 1))
             decay -= float(rates) if rates.is_number and rates.is_real else 0
         elif base.is_Symbol and base.name in ("s", "x") and exponent.is_Integer:

@@ -72,6 +72,7 @@ class Layout:
         if expr is not None:
             if any(r"\Delta" in self.printer.text(symbol) for symbol in expr.free_symbols):
                 self.radical = r"\mathcal{R}"
+            expr = _opened(expr)
             expr = self._with_repeats_named(expr) if len(value[0]) <= _MOST_SEARCHED else expr
             first, *others = self._broken(f"&{sign}", expr)
             if rows and not others and width(unaligned(rows[-1]) + first[1:]) <= self.room:
@@ -102,7 +103,7 @@ class Layout:
 
     def _with_repeats_named(self, expr: Expr) -> Expr:
         """What a sum over roots or a square root is of, and then other parts while it pays."""
-        tops = [expr := _opened(expr), *self.parts.values()]
+        tops = [expr, *self.parts.values()]
         sums = [x for top in tops for x in sympy.preorder_traversal(top) if isinstance(x, Roots)]
         for node in sums:
             change: dict[Expr, Expr] = {node: Roots(self._name(node.args[0], "P"), node.args[1])}
@@ -160,6 +161,7 @@ class Layout:
 
 
 def _opened(expr: Expr) -> Expr:
+    """SymPy factors a RootSum whenever a part of it is replaced, which can take minutes."""
     return expr.xreplace({x: Roots.of(x) for x in expr.atoms(sympy.RootSum)})
 
 
