@@ -60,10 +60,13 @@ def transient() -> Iterator[Race]:
 
 def neglected() -> Iterator[Race]:
     rates = [[-3, 1, 2], [4, -6, 2], [3, 2, -5]]
-    model = sr.Markov(rates, changeable=[1], down=[2]).neglect_failures(0.1)
-    times = np.linspace(0, 3, 500)
-    a, x = timed(lambda: model.availability()(t=times))
-    b, y = timed(lambda: sr.simulate(model, runs=10**5, seed=1).availability(times).value)
+    plain, times = sr.Markov(rates, changeable=[1], down=[2]), np.linspace(0, 3, 500)
+    a, x = best(lambda: plain.neglect_failures(0.1).availability()(t=times))
+    b, y = best(
+        lambda: (
+            sr.simulate(plain.neglect_failures(0.1), runs=10**5, seed=1).availability(times).value
+        )
+    )
     np.testing.assert_allclose(x, y, atol=0.01)
     yield "A(t), neglected failures, 500 times, from the model", "simulation, 1e5 runs", a, b
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import log, pi
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from flint import acb, arb, ctx, fmpq
@@ -23,28 +23,29 @@ from symrel.algebra.field import ZERO, Rat, S
 from symrel.algebra.functions import INFINITY
 from symrel.algebra.inverse import inverse
 from symrel.budget import progress
-from symrel.errors import LimitError
 from symrel.numeric.approx import DTYPES
 from symrel.numeric.balls import UNKNOWN, Balls, ball
-from symrel.numeric.fourier import Level, ball_sums, float_sums
+from symrel.numeric.fourier import Estimate, Level, Series, Tally
 from symrel.numeric.samples import BLOCK, Lag, Line, Sampler
 from symrel.numeric.singularities import abscissa, resonances, time_scales
 from symrel.numeric.written import Written, is_good
+
+Members: TypeAlias = dict[Lag, list[tuple[int, Any]]]  # by piece: (place, time since it began)
 
 _EARLY = 10  # t/tau up to which the pieces are tried first
 _FEW_PIECES = 24  # so many cost about as much as the whole transform
 _MOST_TERMS = 300_000
 
 
-@dataclass
-class Estimate:
-    value: Any
-    noise: Any  # from rounding and the images: more digits cure it
-    ripple: Any  # from the cut-off: more terms cure it
+class Moment(fmpq):  # type: ignore[misc]
+    """A time that is quick to look up among its like: FLINT hashes by way of a Fraction."""
 
-    def ball(self) -> Any:
-        error = self.noise + 2 * self.ripple
-        return self.value + arb(0, error.upper()) if error.is_finite() else UNKNOWN
+    def __init__(self, time: Any) -> None:
+        super().__init__(time)
+        self._hash = hash((int(time.p), int(time.q)))
+
+    def __hash__(self) -> int:
+        return self._hash
 
 
 @dataclass
@@ -61,10 +62,12 @@ class Contour:
         self.sampler = Sampler(image)
         self._abscissas: dict[tuple[bool, bool], Any] = {}
         self._resonances: dict[bool, Any] = {}
+        self._ratios: dict[int, float] = {}  # by octave: terms needed, to those where it is smooth
         self._written = Written(self.sampler)
 
     def balls(self, times: Sequence[Any], goal: int) -> list[Any]:
         """Values at exact times, to ``goal`` bits where that can be reached."""
+        times = [Moment(t) for t in times]
         with np.errstate(all="ignore"), ctx.workprec(goal + 64):
             found = {t: self._initial(self.sampler.image) for t in times if t == 0}
             found |= {t: arb(0) for t in times if t < 0}
@@ -109,8 +112,10 @@ class Contour:
 
     def _rings(self, time: Any) -> bool:
         """Whether cycles of nearly fixed length make the whole transform dearer than its pieces."""
-        level = Level(np.float64, 36)
-        ratio = self._term_count(level, 1, _octave(time), 0, True) / level.terms
+        if (octave := _octave(time)) not in self._ratios:
+            level = Level(np.float64, 36)
+            self._ratios[octave] = self._term_count(level, 1, octave, 0, True) / level.terms
+        ratio = self._ratios[octave]
         return ratio > 8 and self.sampler.has_few(time, min(int(4 * ratio), MOST_PIECES))
 
     def _refine(
@@ -143,33 +148,38 @@ class Contour:
                 self.sampler, whole=whole, leftward=leftward
             )
         shift = self._abscissas[whole, leftward]
-        results: list[Estimate | None] = [Estimate(arb(0), arb(0), arb(0)) for _ in times]
-        jobs: dict[int, dict[Lag, list[tuple[int, Any]]]] = defaultdict(lambda: defaultdict(list))
-        for i, t in enumerate(times):
-            try:
-                lags = [fmpq(0)] if whole else self.sampler.lags_until(t)
-            except LimitError:
-                lags, results[i] = [], None
-            for lag in lags:
-                u = t - lag
-                if not u and self._jumps is not None:
-                    jump = ball(dict(self._jumps.pieces(Balls(goal=ctx.prec), t)).get(t, 0))
-                    _accumulate(results[i], jump, arb(0), arb(0))
-                    results[i] = results[i] if jump.is_finite() else None
-                    continue
-                u = u or t / 2**160  # just after it begins
-                jobs[_octave(u)][lag].append((i, u))
+        tally = Tally(len(times), level)
+        jobs = self._jobs(times, whole, tally)
         for done, (octave, members) in enumerate(jobs.items()):
             progress("inverting the transform", done, len(jobs))
             count = self._term_count(level, factor, octave, shift, whole)
             if count > (_MOST_TERMS if level.dtype else _MOST_TERMS // 10):
-                for i, _ in (member for group in members.values() for member in group):
-                    results[i] = None
+                tally.lost.update(i for group in members.values() for i, _ in group)
                 continue
             with ctx.workprec(level.bits + 64):
-                for i, *numbers in self._invert(members, level, octave, shift, count, whole):
-                    _accumulate(results[i], *numbers)
-        return results
+                self._invert(members, level, octave, shift, count, whole, tally)
+        return tally.estimates()
+
+    def _jobs(self, times: Sequence[Any], whole: bool, tally: Tally) -> dict[int, Members]:
+        """By the octave of its own time, each piece that has begun at each time."""
+        if not whole:
+            few = [self.sampler.has_few(t, MOST_PIECES) for t in times]
+            tally.lost.update(i for i, enough in enumerate(few) if not enough)
+        kept = [(i, t) for i, t in enumerate(times) if i not in tally.lost]
+        jobs: dict[int, Members] = defaultdict(dict)
+        last = max((t for _, t in kept), default=fmpq(0))
+        for lag in [fmpq(0)] if whole else self.sampler.lags_until(last):
+            octaves = defaultdict(list)
+            for i, t in (kept := [pair for pair in kept if pair[1] >= lag]):
+                if (u := t - lag) or self._jumps is None:
+                    u = u or t / 2**160  # just after it begins
+                    octaves[_octave(u)].append((i, u))
+                else:
+                    jumps = dict(self._jumps.pieces(Balls(goal=ctx.prec), lag))
+                    tally.jumps[i] = ball(jumps.get(lag, 0))
+            for octave, group in octaves.items():
+                jobs[octave][lag] = group
+        return jobs
 
     def _term_count(self, level: Level, factor: int, octave: int, shift: Any, whole: bool) -> int:
         count = level.terms
@@ -185,13 +195,14 @@ class Contour:
 
     def _invert(
         self,
-        members: dict[Lag, list[tuple[int, Any]]],
+        members: Members,
         level: Level,
         octave: int,
         shift: Any,
         count: int,
         whole: bool,
-    ) -> Iterator[tuple[int, Any, Any, Any]]:
+        tally: Tally,
+    ) -> None:
         period = arb(2) ** octave * level.periods
         runs: list[tuple[Any, dict[Lag, Any]]] = []
         for nats, terms in ((level.nats, 2 * count), (level.nats - 4, count)):
@@ -203,16 +214,11 @@ class Contour:
                 runs.append((start, {fmpq(0): line(self.sampler.image)}))
             else:
                 runs.append((start, dict(self.sampler.pieces(line, max(members)))))
-        summed = float_sums if level.dtype else ball_sums
         (start, samples), (other_start, other_samples) = runs
+        length = fmpq(2) ** octave * level.periods
         for lag, group in members.items():
-            turns = [u / (fmpq(2) ** octave * level.periods) for _, u in group]
-            sums = summed(
-                samples[lag], other_samples[lag], turns, level, (start - other_start) * period
-            )
-            for (i, u), numbers in zip(group, sums):
-                scale = 2 * (start * u).exp() / period
-                yield i, *(number * scale for number in numbers)
+            series = Series(samples[lag], other_samples[lag], start, other_start, period)
+            tally.add([i for i, _ in group], series, [u / length for _, u in group])
 
     @cached_property
     def _jumps(self) -> Sampler | None:
@@ -228,15 +234,9 @@ class Contour:
 
 def _octave(time: Any) -> int:
     """The least power of 2 that reaches a time."""
-    octave = time.p.bit_length() - time.q.bit_length()
-    return octave + (time > fmpq(2) ** octave)
-
-
-def _accumulate(estimate: Estimate | None, value: Any, noise: Any, ripple: Any) -> None:
-    if estimate is not None:
-        estimate.value += value
-        estimate.noise += noise
-        estimate.ripple += ripple
+    above, below = int(time.p), int(time.q)
+    octave = above.bit_length() - below.bit_length()
+    return octave + (above << max(-octave, 0) > below << max(octave, 0))
 
 
 def _sharper(old: Any, new: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import erfc, pi, sqrt
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from flint import acb, acb_poly, arb, fmpq
 
-from symrel.numeric.approx import Approx, exact, roundoff
+from symrel.numeric.approx import DTYPES, Approx, exact, roundoff
 from symrel.numeric.balls import UNKNOWN
 from symrel.numeric.samples import BLOCK
 
@@ -38,6 +38,60 @@ class Level:
         return np.finfo(self.dtype).nmant + 4 if self.dtype else int(self.nats * 2.2) + 24
 
 
+@dataclass(frozen=True)
+class Series:
+    """A transform's samples along two lines, where those begin, and the period in time."""
+
+    samples: Any
+    others: Any
+    start: Any
+    other_start: Any
+    period: Any
+
+    @property
+    def gap(self) -> Any:
+        return (self.start - self.other_start) * self.period
+
+
+@dataclass
+class Estimate:
+    value: Any
+    noise: Any  # from rounding and the images: more digits cure it
+    ripple: Any  # from the cut-off: more terms cure it
+
+    def ball(self) -> Any:
+        error = self.noise + 2 * self.ripple
+        return self.value + arb(0, error.upper()) if error.is_finite() else UNKNOWN
+
+
+class Tally:
+    """For each time, the sums over its pieces: in balls, or else in the widest floats."""
+
+    def __init__(self, count: int, level: Level) -> None:
+        self.level = level
+        self.sums = np.zeros((3, count), DTYPES[-1] if level.dtype else object)
+        self.jumps: dict[int, Any] = {}  # of a piece that begins at that very time
+        self.lost: set[int] = set()
+
+    def add(self, places: Sequence[int], series: Series, turns: Sequence[Any]) -> None:
+        """``turns`` are the times as shares of the period."""
+        summed = _float_sums if self.level.dtype else _ball_sums
+        self.sums[:, places] += summed(series, turns, self.level)
+
+    def estimates(self) -> list[Estimate | None]:
+        found: list[Estimate | None] = []
+        for i, column in enumerate(self.sums.T.tolist()):
+            value, noise, ripple = map(_ball if self.level.dtype else arb, column)
+            jump = self.jumps.get(i, arb(0))
+            known = i not in self.lost and jump.is_finite()
+            found.append(Estimate(value + jump, noise, ripple) if known else None)
+        return found
+
+
+def _ball(number: Any) -> Any:
+    return arb(exact(number)) if np.isfinite(number) else UNKNOWN
+
+
 @cache
 def _float_filter(count: int, nats: float, dtype: Any) -> Any:
     """From 1 down to 0; the first term of a one-sided series counts half."""
@@ -47,10 +101,9 @@ def _float_filter(count: int, nats: float, dtype: Any) -> Any:
     return weights
 
 
-def float_sums(
-    samples: Approx, others: Approx, turns: Sequence[Any], level: Level, gap: Any
-) -> Iterator[tuple[Any, Any, Any]]:
-    """(value, noise, ripple) at each time, before the common factor."""
+def _float_sums(given: Series, turns: Sequence[Any], level: Level) -> Any:
+    """The rows value, noise and ripple, with a column for each time."""
+    samples, others = given.samples, given.others
     dtype, count = level.dtype, len(others.value)
     x = np.array([dtype(float(turn)) for turn in turns])
     if dtype is not np.float64:
@@ -64,14 +117,17 @@ def float_sums(
         return (np.einsum("tj,kj->tk", near, table) * far[:, : len(table)]).sum(axis=1)
 
     full, half = series(samples.value, 2 * count), series(samples.value, count)
-    other = series(others.value, count).real * np.exp(-Approx.of(gap, dtype).value * x)
+    other = series(others.value, count).real * np.exp(-Approx.of(given.gap, dtype).value * x)
     sizes = abs(samples.value)
     errors = samples.error + roundoff(full) * sizes * (3 + np.arange(2 * count) / 4)
     largest = errors.max()
     rounding = 3 * largest * np.sqrt(((errors / largest) ** 2).sum()) if largest else largest
     noise = rounding + 2 * np.exp(dtype(-level.nats)) * sizes.max() + abs(half.real - other) / 8
-    for numbers in zip(full.real, noise, abs(full - half)):
-        yield tuple(arb(exact(n)) if np.isfinite(n) else UNKNOWN for n in numbers)
+    wide = DTYPES[-1]
+    growth = Approx.of(given.start * given.period, wide) * Approx(x.astype(wide), roundoff(x) * x)
+    scale = growth.exp() * Approx.of(2 / given.period, wide)
+    noise = noise * scale.value + abs(full.real) * scale.error + np.finfo(wide).tiny
+    return np.array([full.real * scale.value, noise, abs(full - half) * scale.value])
 
 
 @cache
@@ -82,10 +138,8 @@ def _ball_filter(count: int, level: Level) -> list[Any]:
     return [weights[0] / 2, *weights[1:]]
 
 
-def ball_sums(
-    samples: Any, others: Any, turns: Sequence[Any], level: Level, gap: Any
-) -> Iterator[tuple[Any, Any, Any]]:
-    count = len(others)
+def _ball_sums(given: Series, turns: Sequence[Any], level: Level) -> Any:
+    samples, others, count = given.samples, given.others, len(given.others)
 
     def series(values: Any, terms: int) -> Callable[[Any], Any]:
         # In blocks: Horner's rule on complex balls loses half a bit a step.
@@ -102,11 +156,11 @@ def ball_sums(
 
     sums = series(samples, 2 * count), series(samples, count), series(others, count)
     floor = 2 * arb(-level.nats).exp() * max(acb(value).abs_upper() for value in samples)
+    columns = []
     for turn in turns:
         full, half, other = (function(turn) for function in sums)
-        images = abs(half.real - other.real * (-gap * turn).exp()) / 8
-        yield (
-            full.real.mid(),
-            (full.rad() + floor + images).upper(),
-            abs((full - half).mid()).upper(),
-        )
+        images = abs(half.real - other.real * (-given.gap * turn).exp()) / 8
+        noise, ripple = (full.rad() + floor + images).upper(), abs((full - half).mid()).upper()
+        scale = 2 * (given.start * given.period * turn).exp() / given.period
+        columns.append([number * scale for number in (full.real.mid(), noise, ripple)])
+    return np.array(columns, dtype=object).T
