@@ -28,12 +28,11 @@ def value_of(expr, point):
     """By SymPy and mpmath alone."""
 
     def summed(node):
-        roots = mpmath.polyroots(
-            node.poly.as_expr(x := node.fun.variables[0]).subs(exact).as_poly(x).all_coeffs(),
-            maxsteps=500,
-            extraprec=200,
-        )
-        return sum(node.fun.expr.subs(exact).subs(x, root) for root in roots)
+        [x] = node.fun.variables
+        terms = node.poly.as_expr(x).subs(exact).as_poly(x).all_coeffs()
+        roots = mpmath.polyroots([mpmath.mpf(c.evalf(40)) for c in terms], 500, extraprec=200)
+        term = sympy.lambdify(x, node.fun.expr.subs(exact), "mpmath")
+        return sympy.Float(mpmath.fsum(map(term, roots)).real, 40)
 
     exact = {x: sympy.Rational(point[x.name]) for x in expr.free_symbols}
     with mpmath.workdps(40):

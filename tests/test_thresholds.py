@@ -68,7 +68,8 @@ def test_identities_of_the_periods(chain, threshold, delayed):
     model = (plain.delay_failures if delayed else plain.neglect_failures)(threshold)
     up, down = model.up_time(), model.down_time()
     cycle = up.mean() + down.mean()
-    close(-(up.laplace().diff("s") + down.laplace().diff("s"))(s=0), cycle(), 1e-12)
+    for period in (up, down):
+        close(-period.laplace().diff("s")(s=0), period.mean()(), 1e-12)
     close((up.mean() / cycle)(), model.availability(oo)(), 1e-12)
     close((cycle * model.failure_frequency(oo))(), 1, 1e-12)
     close((model.working_time().mean() + model.neglected_time().mean())(), up.mean()(), 1e-12)

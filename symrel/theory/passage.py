@@ -167,6 +167,7 @@ class RecurringPassage(Passage):
         self._doors = process.doors(self._outside)
         if not self._doors:
             raise ModelError(reason)
+        self.quick_mean: Callable[[], Rat] | None = None  # where the system knows a better way
 
     @cached_property
     def entry(self) -> Vector:
@@ -180,6 +181,8 @@ class RecurringPassage(Passage):
         """The mean is the share of time over the frequency, which needs no entry vector."""
         if n > 1:
             return super().moment(n)
+        if self.quick_mean is not None:
+            return self.quick_mean()
         process = self._whole
         nodes = process.reachable(self._doors, self._set)
         counted = nodes if self._counted is None else set(nodes).intersection(self._counted)

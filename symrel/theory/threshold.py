@@ -8,18 +8,19 @@ down at once, through a node that lasts as long as the threshold.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 from symrel.algebra import matrices
 from symrel.algebra.calculus import at_zero
 from symrel.algebra.field import ONE, Rat, S, total
 from symrel.algebra.matrices import Matrix
 from symrel.formula.derivation import Derivation
+from symrel.formula.duration import Distribution
 from symrel.theory.chain import Chain, named, occupancy
 from symrel.theory.clocks import Clock, Fixed
-from symrel.theory.passage import Passage
+from symrel.theory.passage import Passage, RecurringPassage
 from symrel.theory.process import Process, sparse
-from symrel.theory.system import Periods, Signal
+from symrel.theory.system import DOWN, FREQUENCY, UP, Periods, Signal
 
 _LOOP = "G^{*}_{WD}(s) S^{*}_{DD}(s) G^{*}_{DW}(s)"
 
@@ -60,6 +61,15 @@ class Threshold(Chain):
             holds[i] = (1 - total(flows[i].values())) / S
         start = {twin[i] if i in down else i: p for i, p in self.process.start.items()}
         return Periods(Process(flows, holds, start), frozenset(range(n)), states)
+
+    def period(self, up: bool, k: int | None, counted: str | None) -> Distribution:
+        """Long-run means come from the plain chain, whose equations hold no threshold."""
+        period = super().period(up, k, counted)
+        is_whole = counted is None and len(self.periods.process.closed_classes) == 1
+        if is_whole and isinstance(period, RecurringPassage):
+            share = partial(self.solve, UP if up else DOWN, True, Derivation())
+            period.quick_mean = lambda: share() / self.solve(FREQUENCY, True, Derivation())
+        return period
 
     def entry_nodes(self, up: bool) -> Sequence[int]:
         if up:
