@@ -5,6 +5,7 @@ import sys
 from fractions import Fraction
 
 import pytest
+from systems import PAIR
 
 import symrel as sr
 from symrel.files import storm
@@ -84,6 +85,11 @@ def test_arguments_as_the_command_line_gives_them(load):
 def test_a_state_whose_rates_are_all_zero_is_absorbing(load):
     model = load(step("x", "const double x;").replace("ctmc", "stochastic"), constants={"x": 0})
     assert model == sr.Markov([[0]], states=["n=0"], down=[])
+
+
+def test_so_is_the_last_state_that_storm_finds(tmp_path):
+    PAIR.save(path := tmp_path / "pair.sm")
+    assert sr.load(path, constants={"lambda": 1, "mu": 0}) == PAIR.subs(lambda_=1, mu=0)
 
 
 def test_jani(load):

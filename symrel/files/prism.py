@@ -31,6 +31,7 @@ _KIND = re.compile(
     rf"\b(?:ctmc|dtmc|mdp|ctmdp|ma|pomdp|pta|popta|smg|csg|lts|{'|'.join(_OLD_KINDS)})\b(?!\")"
 )
 _BUILT_IN_LABELS = ("init", "deadlock")
+_LOOP = "module symrel_loop symrel_idle : bool; [] true -> 1 : true; endmodule"
 
 # The comments that prism_writing leaves.
 _STATE_NOTE = re.compile(r"^ *// state (\d{1,9}) is (.*)$", re.MULTILINE)
@@ -45,13 +46,25 @@ def read_prism(
     source = _checked_jani(text) if jani else _checked_prism(text)
     names = _Names(source, {} if jani else _notes(_PARAMETER_NOTE, text))
     values = _constants(constants, names)
-    chain = explored(source, jani, {name: _for_storm(value) for name, value in values.items()})
+    chain = _chain(source, jani, {name: _for_storm(value) for name, value in values.items()})
     states = _states(chain, {} if jani else _notes(_STATE_NOTE, text))
     rates = _rates(chain["rates"], names, values)
     labels = {name: [states[i] for i in members] for name, members in chain["labels"].items()}
     sets = _sets(given, labels, list(states.values()))
     transitions = [[states[i], states[j], rates[k]] for i, j, k in chain["transitions"]]
     return given | sets | {"states": list(states.values()), "transitions": transitions}
+
+
+def _chain(source: str, jani: bool, constants: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return explored(source, jani, constants)
+    except ModelError as error:
+        if jani or "Expected not more than" not in str(error):
+            raise
+    # Storm fails if the last state's rates are all 0. A loop gives it a row, and changes nothing.
+    chain = explored(f"{source}\n{_LOOP}", jani, constants)
+    del chain["variables"]["symrel_idle"]
+    return chain
 
 
 def _checked_prism(text: str) -> str:
