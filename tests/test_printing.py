@@ -4,6 +4,7 @@ import mpmath
 import pytest
 import sympy
 from hypothesis import given
+from latex_reader import read
 from systems import CUI, DU, PAIR, UNIT, chains, close, markov
 
 import symrel as sr
@@ -45,6 +46,8 @@ def test_the_expression_has_the_value_of_the_formula(chain):
     model = markov(*chain)
     for formula in (model.availability(), model.reliability(), model.mean_availability(2)):
         close(value_of(formula.expr, POINT), formula(t=0.75), 1e-12, atol=1e-25)
+        close(read(formula.latex(), POINT), formula(t=0.75), 1e-12, atol=1e-25)
+        close(read(formula.latex(digits=14), POINT), formula(t=0.75), 0, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +73,10 @@ def test_the_expression_has_the_value_of_the_formula(chain):
 def test_so_has_an_expression_with_parameters(derive):
     formula = derive()
     assert not formula.expr.has(sympy.I)
-    close(value_of(formula.expr, POINT), formula({x: POINT[x] for x in formula.parameters}), 1e-9)
+    expected = formula({x: POINT[x] for x in formula.parameters})
+    close(value_of(formula.expr, POINT), expected, 1e-9)
+    if not formula.expr.has(sympy.Piecewise, sympy.Heaviside):
+        close(read(formula.latex(), POINT), expected, 1e-9)
 
 
 @pytest.mark.parametrize(
