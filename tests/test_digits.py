@@ -43,6 +43,23 @@ def test_random_rates_twelve_orders_apart(exponents, when):
     close([model.probability([i])(t=10.0**when) for i in range(4)], expected, 1e-12, 1e-100)
 
 
+@pytest.mark.parametrize("time", [10, 1e4])
+def test_a_sweep_over_rare_failures_stays_in_floats(time, monkeypatch):
+    monkeypatch.delattr("symrel.numeric.floats.inverter")  # the way of one point at a time
+    failures = np.geomspace(1e-8, 1e-3, 6)
+    found = sr.KOutOfN(1, 3, "a", 0.5).unavailability()(t=time, a=failures)
+    chains = (
+        [[0, 3 * a, 0, 0], [0.5, 0, 2 * a, 0], [0, 0.5, 0, a], [0, 0, 0.5, 0]] for a in failures
+    )
+    close(found, [precise_row(rates, time)[3] for rates in chains], 1e-12)
+
+
+def test_a_sweep_keeps_waves_that_outlast_the_contour():
+    waves = sr.Exponential("a").laplace().subs(s="s^2").inverse_laplace()  # sqrt(a) sin(sqrt(a) t)
+    roots, time = np.array([1.0, 8, 64]), np.pi + 1e-7
+    close(waves(t=time, a=roots**2), [float(x * mpmath.sin(x * time)) for x in roots], 1e-12)
+
+
 @pytest.mark.parametrize("gap", [0, 2e-16, 1e-9, 1e-5, 0.5])
 def test_at_and_near_coinciding_roots(gap):
     a, b, c = 1.0, 1 + gap, 1 - gap

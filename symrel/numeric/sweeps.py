@@ -9,10 +9,11 @@ import numpy as np
 
 from symrel.algebra.calculus import coefficient_list, factors
 from symrel.algebra.field import Rat
-from symrel.numeric.approx import Approx
+from symrel.numeric import talbot
+from symrel.numeric.approx import Approx, Array
 from symrel.numeric.exponentials import FLOAT_GOAL, quotient, residue
 
-MOST_DEGREE = 8
+MOST_DEGREE = 12
 _SERIES_TERMS = 30
 
 
@@ -29,16 +30,25 @@ class Sweep:
 
     def floats(self, at: Callable[[Rat], Approx], time: Approx) -> Approx:
         above, below = [at(c) for c in self.above], [at(c) for c in self.below]
-        total = time * 0
+        total, roots = time * 0, []
         for terms, count in self.factors:
-            for root in _roots([at(c) for c in terms]):
+            for root, guess in _roots([at(c) for c in terms]):
+                roots.append(np.broadcast_to(guess, time.value.shape))
                 weights = residue(above, below, root, count)
                 total += (_value(weights, time) * (root * time).exp()).real
         result = total.spread(len(time.value))
         if len(doubtful := np.flatnonzero(~result.within(FLOAT_GOAL))):
-            above, below = ([c[doubtful] for c in terms] for terms in (above, below))
-            result.improve(doubtful, _near_zero(above, below, time[doubtful]))
+            early = _near_zero(_at(doubtful, above), _at(doubtful, below), time[doubtful])
+            result.improve(doubtful, early)
+        if time.value.dtype.type is not np.float64:  # whose digits are too few for the contour
+            enclosed = talbot.encloses(np.stack(roots, axis=1), time.value)
+            if len(left := np.flatnonzero(enclosed & ~result.within(FLOAT_GOAL))):
+                result.improve(left, talbot.inverse(_at(left, above), _at(left, below), time[left]))
         return result
+
+
+def _at(index: Array, terms: Sequence[Approx]) -> list[Approx]:
+    return [term[index] for term in terms]
 
 
 def _value(terms: Sequence[Approx], x: Approx) -> Approx:
@@ -48,15 +58,16 @@ def _value(terms: Sequence[Approx], x: Approx) -> Approx:
     return result
 
 
-def _roots(terms: Sequence[Approx]) -> list[Approx]:
-    """Eigenvalues of the companion matrices, polished by Newton's method."""
+def _roots(terms: Sequence[Approx]) -> list[tuple[Approx, Array]]:
+    """Eigenvalues of the companion matrices: each polished by Newton's method, and as found."""
     n = len(terms) - 1
     if n == 1:
-        return [-terms[0] / terms[1]]
+        return [(root := -terms[0] / terms[1], root.value)]
     monic = np.stack(np.broadcast_arrays(*(c.value / terms[-1].value for c in terms[:-1])), axis=-1)
     companion = np.zeros((*monic.shape, n)) + np.eye(n, k=-1)
     companion[..., -1] = -np.nan_to_num(monic.astype(float), posinf=0, neginf=0)
     guesses = np.linalg.eigvals(companion).astype(np.result_type(monic, 1j))
+    fits = ((abs(monic) < 1e300) & ((abs(monic) > 1e-300) | (monic == 0))).all(axis=-1)
     slopes = [term * k for k, term in enumerate(terms)][1:]
     found = []
     for i in range(n):
@@ -66,7 +77,8 @@ def _roots(terms: Sequence[Approx]) -> list[Approx]:
         step = _value(terms, Approx(x)) / _value(slopes, Approx(x))
         gap = np.sort(abs(guesses - np.expand_dims(guess, -1)), axis=-1)[..., 1]
         error = 1.5 * (abs(step.value) + step.error)
-        found.append(Approx(x, np.where(100 * (abs(x - guess) + error) < gap, error, np.inf)[()]))
+        root = Approx(x, np.where(100 * (abs(x - guess) + error) < gap, error, np.inf)[()])
+        found.append((root, np.where(fits, guess, np.nan)))
     return found
 
 
