@@ -74,6 +74,14 @@ def test_a_large_formula_is_summarised_by_its_size_and_value():
     assert re.search(r"a ratio of 500 and 625 terms.*\n&\\approx 0.8 ", text)
 
 
+def test_values_step_in_where_a_closed_form_is_too_large_to_derive():
+    model = sr.Markov({(i, j): f"q{i}{j}" for i in range(9) for j in range(9) if i != j}, down=[8])
+    assert "too large to derive" in str(document_of(model))
+    text = str(document_of(model, dict.fromkeys(model.parameters, 1)))
+    assert text.count("From here on") == 1
+    assert r"\frac{8}{9}" in text
+
+
 def test_without_tex_the_old_file_stays(tmp_path, monkeypatch):
     (path := tmp_path / "unit.pdf").write_text("old")
     monkeypatch.setenv("PATH", str(tmp_path))

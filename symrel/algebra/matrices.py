@@ -15,6 +15,11 @@ def identity(n: int) -> Matrix:
     return [[ONE if i == j else ZERO for j in range(n)] for i in range(n)]
 
 
+def entries(value: Rat | Matrix) -> list[Rat]:
+    """In reading order; an element is its own one entry."""
+    return [value] if isinstance(value, Rat) else [entry for row in value for entry in row]
+
+
 def mapped(matrix: Matrix, function: Callable[[Rat], Rat]) -> Matrix:
     return [[function(entry) for entry in row] for row in matrix]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from symrel.cli.measures import Measure, assignment
 from symrel.errors import LimitError, ModelError, SymrelError, suggestion
-from symrel.files import load
+from symrel.files.formats import READ_BY_STORM, load
 from symrel.files.labels import split_list
 from symrel.formula.formula import Formula
 from symrel.formula.quantities import is_infinite, name_of
@@ -37,7 +37,7 @@ def model_of(arguments: Namespace) -> Any:
 
 
 def _is_prism(arguments: Namespace) -> bool:
-    return arguments.model.lower().endswith((".sm", ".prism", ".jani"))
+    return arguments.model.lower().endswith(READ_BY_STORM)
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:

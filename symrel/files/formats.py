@@ -18,6 +18,7 @@ from symrel.formula.quantities import Quantity
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _PRISM = (".sm", ".prism")
+READ_BY_STORM = (*_PRISM, ".jani")
 
 
 def load(
@@ -61,7 +62,7 @@ def load(
     if constants is not None and not isinstance(constants, Mapping):
         raise ModelError(f"constants must be {{name: value}}, not {constants!r:.60}")
     with located(file):
-        if suffix in (*_PRISM, ".jani"):
+        if suffix in READ_BY_STORM:
             from symrel.files.prism import read_prism
 
             return model_from(read_prism(read_text(file, encoding), suffix, given, constants or {}))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from symrel.algebra.field import Rat
+from symrel.algebra.matrices import entries
 from symrel.errors import ModelError
 from symrel.formula.derivation import Value
 from symrel.formula.scope import Scope, listed
@@ -32,11 +33,7 @@ class Display:
 
     @property
     def _entries(self) -> list[Rat]:
-        return (
-            [self._value]
-            if isinstance(self._value, Rat)
-            else [x for row in self._value for x in row]
-        )
+        return entries(self._value)
 
     @property
     def _size(self) -> int:
@@ -98,7 +95,7 @@ class Display:
         if digits is not None and (not isinstance(digits, int) or not 0 < digits <= 1000):
             raise ModelError(f"digits must be a whole number from 1 to 1000, not {digits!r}")
         rows = Layout(small=self._small).rows("", self._written(digits) if digits else self.expr)
-        if len(rows) > 1 and self._size <= _MOST_SHOWN:
+        if len(rows) > 1 and self._size <= _MOST_SHOWN and any(x.atoms for x in self._entries):
             write = NamingWriter(self._scope.symbols, digits, {})
             named = Layout(small=self._small).rows(
                 "", write.whole(self._value, self._small), "=", write.fresh

@@ -46,7 +46,7 @@ def part(value: Value, index: Any) -> Value:
     if isinstance(value, Rat):
         raise TypeError("this formula is not a matrix")
     if not isinstance(index, tuple):
-        found: Any = [entry for row in value for entry in row][index]
+        found: Any = matrices.entries(value)[index]
         return [found] if isinstance(index, slice) else found
     rows, columns = index
     block: Any = [

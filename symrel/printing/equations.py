@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from symrel.algebra import matrices
@@ -45,7 +46,9 @@ class Equations:
     def rows(self, statement: str, value: Rat | Matrix | None) -> list[str]:
         if value is None:
             return Layout(self.room).rows(statement)
-        if any(_is_implicit(atom) for entry in _entries(value) for atom in all_atoms(entry)):
+        if any(
+            _is_implicit(atom) for entry in matrices.entries(value) for atom in all_atoms(entry)
+        ):
             return self._remarked(statement, r"\text{no explicit form; inverted numerically}")
         left, names = statement.split(" = ")[0] or "{}", _names(value)
         if exact := self._readable(statement, value, None):
@@ -59,7 +62,7 @@ class Equations:
     def _readable(self, statement: str, value: Rat | Matrix, digits: int | None) -> list[str]:
         """No rows if they would be too many, too wide, or full of long numbers."""
         sides = [1] if isinstance(value, Rat) else [len(value), *map(len, value)]
-        terms = sum(term_count(entry) for entry in _entries(value) if entry)
+        terms = sum(term_count(entry) for entry in matrices.entries(value) if entry)
         if max(sides) > _MOST_CELLS or (terms > _MOST_TERMS and (_names(value) or not digits)):
             return []
         if not digits and _has_long_numbers(value):
@@ -80,10 +83,11 @@ class Equations:
         if not _names(value) & self.point.keys() or _names(value) - self.point.keys() - {"t"}:
             return []
         try:
-            fixed = matrices.mapped(_as_matrix(value), lambda x: substitute(x, self.point))
+            at = partial(substitute, values=self.point)
+            fixed = at(value) if isinstance(value, Rat) else matrices.mapped(value, at)
         except (SymrelError, ZeroDivisionError):
             return []
-        rows = self._readable(left, fixed[0][0] if isinstance(value, Rat) else fixed, _DIGITS)
+        rows = self._readable(left, fixed, _DIGITS)
         if not rows or len(rows) > 5:
             return []
         return self._noted(
@@ -110,20 +114,12 @@ class Equations:
         return [*rows, rf"&\quad ({remark})"]
 
 
-def _as_matrix(value: Rat | Matrix) -> Matrix:
-    return [[value]] if isinstance(value, Rat) else value
-
-
-def _entries(value: Rat | Matrix) -> list[Rat]:
-    return [entry for row in _as_matrix(value) for entry in row]
-
-
 def _names(value: Rat | Matrix) -> frozenset[str]:
-    return frozenset().union(*(entry.names for entry in _entries(value)))
+    return frozenset().union(*(entry.names for entry in matrices.entries(value)))
 
 
 def _has_long_numbers(value: Rat | Matrix) -> bool:
-    small = (entry for entry in _entries(value) if term_count(entry) <= _MOST_TERMS)
+    small = (entry for entry in matrices.entries(value) if term_count(entry) <= _MOST_TERMS)
     return any(_LONG_NUMBER.search(repr(entry)) for entry in small)
 
 

@@ -39,36 +39,37 @@ class Steps:
     def _section(self, heading: str, measures: list[Measure]) -> None:
         try:
             found = self._derived(measures)
-        except LimitError:
-            self.document.section(heading)
-            self.document.add("The closed forms are too large to derive here.")
-            given = {name: x for name, x in self.point.items() if name in self.model.parameters}
-            if not given:
-                return
-            self.document.add("From here on, the given values stand in place of their parameters.")
-            self.model = self.model.subs(given)
-            try:
-                found = self._derived(measures)
-            except LimitError:
-                return
         except ModelError as error:
             self.document.add(f"{heading} is left out, as {escaped(str(error).split(':')[0])}.")
             return
-        else:
-            self.document.section(heading)
+        self.document.section(heading)
+        if not found:
+            self.document.add("The closed forms are too large to derive here.")
+            found = self._derived(measures) if self._fix_values() else []
         seen: set[tuple[str, str]] = set()
         for steps in (formula.derivation for formula in found):
             self.write([step for step in steps if (step.sentence, step._statement) not in seen])
             seen.update((step.sentence, step._statement) for step in steps)
 
     def _derived(self, measures: list[Measure]) -> list[Formula]:
-        """The first measure must exist; a later one that the model lacks is passed over."""
-        found = [measures[0].derive(self.model)]
-        for measure in measures[1:]:
-            with suppress(ModelError):
-                if (formula := measure.derive(self.model))._size <= _SHORT or not measure.extra:
-                    found.append(formula)
+        """Empty if any is too large. A measure after the first is passed over if it is lacking."""
+        try:
+            found = [measures[0].derive(self.model)]
+            for measure in measures[1:]:
+                with suppress(ModelError):
+                    if (formula := measure.derive(self.model))._size <= _SHORT or not measure.extra:
+                        found.append(formula)
+        except LimitError:
+            return []
         return found
+
+    def _fix_values(self) -> bool:
+        """Whether there were values left to put into the model."""
+        given = {name: x for name, x in self.point.items() if name in self.model.parameters}
+        if given:
+            self.document.add("From here on, the given values stand in place of their parameters.")
+            self.model = self.model.subs(given)
+        return bool(given)
 
     def write(self, steps: list[Step]) -> None:
         cited: list[int] = []
