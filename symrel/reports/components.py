@@ -26,7 +26,6 @@ from symrel.reports.drawings.block_diagrams import block_diagram
 from symrel.reports.drawings.fault_trees import fault_tree
 from symrel.reports.drawings.geometry import shortened
 from symrel.reports.drawings.sheets import Part, sheets
-from symrel.reports.drawings.tikz import tikz
 from symrel.reports.notation import inline, joined_with_and, quantity, write_phases
 
 _MOST_ROWS = 40  # of a table
@@ -198,7 +197,7 @@ def write_drawings(document: Document, system: SystemDeclaration) -> None:
             document.add(f"The system {verb} while {_condition_text(system.top)} holds.")
             continue
         title = f"The {kind}" + (f" of {names_text([top.name])}." if i else ".")
-        document.figure(tikz(drawing), " ".join([title, *_legend(top, is_tree)]))
+        document.figure(drawing, " ".join([title, *_legend(top, is_tree)]))
     if not whole:
         counts = Counter(_GATES[type(part)] for part in parts if type(part) in _GATES)
         document.add(
@@ -247,4 +246,4 @@ def _write_network(document: Document, system: SystemDeclaration, terminals: lis
         else f", without the names, which lack room. The black nodes are {names_text(terminals)}."
     )
     arrows = " An arrow leads one way only." * any(link.one_way for link in links.values())
-    document.figure(tikz(drawing), caption + arrows)
+    document.figure(drawing, caption + arrows)

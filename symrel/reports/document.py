@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 from symrel.printing.layout import unaligned
 from symrel.printing.widths import width
+from symrel.reports.drawings.geometry import Drawing
+from symrel.reports.drawings.tikz import tikz
 
 ROOM = 38.0  # ems of a line that an equation may take, its number aside
 
@@ -76,8 +78,9 @@ class Document:
         ]
         self.add("\n".join(lines))
 
-    def figure(self, picture: str, caption: str) -> None:
+    def figure(self, picture: Drawing | str, caption: str) -> None:
         """Append a picture, shrunk to the line's width if need be, with its caption."""
+        picture = picture if isinstance(picture, str) else tikz(picture)
         self.add(
             "\\begin{center}\\begin{minipage}{\\linewidth}\\centering\n"
             f"\\fit{{\\linewidth}}{{{picture}}}\\par\\medskip\n\\small {caption}\n"

@@ -13,7 +13,7 @@ from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
 from symrel.printing.equations import Equations
 from symrel.printing.text import escaped
-from symrel.reports.contents import Measure
+from symrel.reports.contents import Measure, Section
 from symrel.reports.document import ROOM, Document
 from symrel.reports.kinds import Description
 
@@ -37,8 +37,7 @@ class DerivationWriter:
         # By sentence and statement: the values that have been shown, with their equations' numbers.
         self.written: dict[tuple[str, str], list[tuple[Value | None, int]]] = {}
 
-    def write_sections(self, description: Description) -> None:
-        sections = description.sections()
+    def write_sections(self, description: Description, sections: list[Section]) -> None:
         self.most_terms = max(_MOST_WORK // max(description.size, _FEWEST_UNKNOWNS), _FEWEST_TERMS)
         self.is_large = description.size > _MOST_STATES
         self.tries_closed_forms = description.expands and not self.is_large
