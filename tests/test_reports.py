@@ -11,6 +11,7 @@ from symrel.declarations.conditions import quoted
 from symrel.formula.derivation import Step
 from symrel.reports import typesetting
 from symrel.reports.document import Document
+from symrel.reports.kinds import description_of
 from symrel.reports.steps import DerivationWriter
 from symrel.reports.writing import document_of
 
@@ -128,7 +129,7 @@ def test_jupyter_shows_each_kind_of_object():
 
 def test_a_step_is_cited_only_if_its_sentence_is_the_same():
     document = Document("")
-    writer = DerivationWriter(document, UNIT, {})
+    writer = DerivationWriter(document, UNIT, {}, description_of(UNIT), [])
     for sentence in "With x for the rates,", "With x for the means,", "With x for the rates,":
         writer._write_steps([Step(sentence, "y = 2 x"), Step("So", "z = y")])
     text = str(document)

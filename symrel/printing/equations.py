@@ -22,7 +22,9 @@ from symrel.algebra.steps.result import programs_in
 from symrel.algebra.unexpanded.entry import definitions_in
 from symrel.errors import SymrelError
 from symrel.numeric import Evaluator
+from symrel.printing.expressions import to_sympy
 from symrel.printing.glossary import Glossary, NamingWriter
+from symrel.printing.latex import latex
 from symrel.printing.layout import PAGE, Layout, unaligned
 from symrel.printing.named_steps import NamedSteps
 from symrel.printing.shortening import term_count
@@ -99,6 +101,17 @@ class Equations:
         return self._statement_with_note(statement, _size_in_words(value)) + self._at_point(
             left, value
         )
+
+    def short_form(self, value: Rat | Matrix, room: float) -> str | None:
+        """The value as one line of at most so many ems, if it is that short."""
+        if not isinstance(value, Rat) or term_count(value) > _MOST_TERMS:
+            return None
+        text = latex(to_sympy(value, self.symbols))
+        return text if width(text) <= room and not _has_long_numbers(value) else None
+
+    def definitions(self) -> list[str]:
+        """The rows that define the names which short forms have brought in since the last call."""
+        return []
 
     def _number(self, statement: str, value: Rat | Matrix) -> list[str]:
         """The decimals of an unexpanded value, if the point fixes it."""

@@ -30,17 +30,31 @@ _SHORT = 70  # terms
 class DerivationWriter:
     """Writes a section for each group of measures. ``point`` has the values that are known."""
 
-    def __init__(self, document: Document, model: BaseModel, point: Mapping[str, Rat]) -> None:
+    def __init__(
+        self,
+        document: Document,
+        model: BaseModel,
+        point: Mapping[str, Rat],
+        description: Description,
+        sections: list[Section],
+    ) -> None:
         self.document, self.equations = document, Equations({}, ROOM, point)
-        self.model, self.point = model, point
-        self.is_large = False
-        # By sentence and statement: the values that have been shown, with their equations' numbers.
-        self.written: dict[tuple[str, str], list[tuple[Value | None, int]]] = {}
-
-    def write_sections(self, description: Description, sections: list[Section]) -> None:
+        self.model, self.point, self.sections = model, point, sections
         self.most_terms = max(_MOST_WORK // max(description.size, _FEWEST_UNKNOWNS), _FEWEST_TERMS)
         self.is_large = description.size > _MOST_STATES
         self.tries_closed_forms = description.expands and not self.is_large
+        # By sentence and statement: the values that have been shown, with their equations' numbers.
+        self.written: dict[tuple[str, str], list[tuple[Value | None, int]]] = {}
+
+    def short_form(self, measure: Measure, room: float = ROOM) -> str | None:
+        """A measure's closed form in the document's notation, if it fits a line of so many ems."""
+        with suppress(ModelError):
+            for formula in self._closed_forms([measure]):
+                return self.equations.short_form(formula._value, room)
+        return None
+
+    def write_sections(self) -> None:
+        sections = self.sections
         for done, (heading, measures) in enumerate(sections):
             progress("writing sections", done, len(sections))
             self._section(heading, [x for x in measures if x.show_derivation])

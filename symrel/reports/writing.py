@@ -105,7 +105,7 @@ def document_of(
     document = Document(escaped(title or model.title or "A repairable system"))
     description = description_of(model)
     description.write(document)
-    DerivationWriter(document, model, point).write_sections(description, description.sections())
+    DerivationWriter(document, model, point, description, description.sections()).write_sections()
     if not missing:
         write_results(document, model, description, point, runs)
     elif point:
