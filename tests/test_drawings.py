@@ -12,6 +12,7 @@ from symrel.reports.drawings import geometry
 from symrel.reports.drawings.block_diagrams import block_diagram
 from symrel.reports.drawings.fault_trees import fault_tree
 from symrel.reports.drawings.geometry import Box, Line, Text
+from symrel.reports.drawings.labels import text
 from symrel.reports.drawings.networks import network
 from symrel.reports.drawings.sheets import sheets
 
@@ -97,7 +98,7 @@ def test_random_structures_are_drawn_cleanly(sense, layout):
 
 
 def test_a_collision_would_be_seen():
-    label = geometry.text(0j, "pump")
+    label = text(0j, "pump")
     assert collisions([label, geometry.line(-1, 1)]) == [label]
 
 

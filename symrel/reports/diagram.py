@@ -1,4 +1,4 @@
-"""A state diagram in TikZ. Points of the plane are complex numbers, in centimetres."""
+"""A state diagram. Points of the plane are complex numbers, in centimetres."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symrel.printing.widths import width
-from symrel.reports.drawings.tikz import point
+from symrel.reports.drawings import geometry
+from symrel.reports.drawings.labels import mathematics, text, unescaped
 
 MOST_STATES = 120
 MOST_LABELLED = 16  # states whose arrows show their rates
@@ -27,7 +28,7 @@ _WIDEST_LABEL = 9.0  # ems
 _BENDS = (0.0, 0.1, -0.1, 0.2, -0.2, 0.32, -0.32, 0.45, -0.45, 0.6, -0.6)
 _ALONG = np.linspace(0, 1, 21)  # where a Bézier curve is sampled
 _LABEL_PLACES = range(4, 17)  # the samples that may carry a label
-_FILLS = {"U": "white", "C": "yellow!25", "D": "black!22"}
+_FILLS: dict[str, geometry.Fill] = {"U": "white", "C": "yellow", "D": "grey"}
 
 Points = NDArray[np.complex128]
 Edges = Mapping[tuple[int, int], str]
@@ -64,7 +65,7 @@ class Box:
 
 def diagram(
     nodes: Sequence[Node], edges: Edges, grid: Sequence[tuple[float, float]] | None
-) -> tuple[str, bool]:
+) -> tuple[geometry.Drawing, bool]:
     """The picture, and whether every arrow shows its label. ``grid`` has (column, row) by node."""
     small = len(nodes) <= MOST_LABELLED and len(edges) <= _MOST_LABELS
     labels = {pair: text for pair, text in edges.items() if small and width(text) <= _WIDEST_LABEL}
@@ -77,22 +78,29 @@ def diagram(
         places = [complex(column * gap, -row * (2.2 if small else 1.2)) for column, row in cells]
     boxes = [Box(place, size + 0.25, 1.0 if small else 0.7) for place, size in zip(places, sizes)]
     curves = {pair: _curve(pair, pair[::-1] in edges, boxes) for pair in edges}
-    size = "7.5mm, font=\\small" if small else "5.5mm, inner sep=0pt, font=\\scriptsize"
-    lines = [
-        r"\begin{tikzpicture}[->, >={Stealth[length=1.7mm]}," + " draw=black!55," * (not small),
-        rf"  state/.style={{draw, rounded corners=2.5mm, minimum size={size}}},",
-        r"  rate/.style={fill=white, inner sep=1pt, font=\footnotesize}]",
+    states = [
+        geometry.Box(
+            place,
+            size,
+            0.75 if small else 0.55,
+            _FILLS[node.kind],
+            "heavy" if node.initial else "plain",
+            True,
+        )
+        for node, place, size in zip(nodes, places, sizes)
     ]
-    for i, (node, place) in enumerate(zip(nodes, places)):
-        style = f"state, fill={_FILLS[node.kind]}" + ", very thick" * node.initial
-        lines.append(rf"\node[{style}] (n{i}) at {point(place)} {{{node.text}}};")
+    shapes: geometry.Drawing = [*states]
+    for node, state in zip(nodes, states):
+        shapes.append(text(state.centre, unescaped(node.text), not small))
     for (i, j), (first, second, _) in curves.items():
-        lines.append(rf"\draw (n{i}) .. controls {point(first)} and {point(second)} .. (n{j});")
-    for pair, text in labels.items():
+        points = geometry.rim(states[i], first), first, second, geometry.rim(states[j], second)
+        shapes.append(geometry.Line(points, arrow=True, curved=True))
+    for pair, rate in labels.items():
         others = np.concatenate([[], *(c[2] for other, c in curves.items() if other != pair)])
-        boxes.append(_label_box(curves[pair][2], width(text) * _EM + 0.1, boxes, others))
-        lines.append(rf"\node[rate] at {point(boxes[-1].centre)} {{${text}$}};")
-    return "\n".join([*lines, r"\end{tikzpicture}"]), len(labels) == len(edges)
+        boxes.append(_label_box(curves[pair][2], width(rate) * _EM + 0.1, boxes, others))
+        shapes.append(geometry.Box(boxes[-1].centre, boxes[-1].width, 0.36, "white", "none"))
+        shapes.append(geometry.anchored(mathematics(rate), boxes[-1].centre))
+    return shapes, len(labels) == len(edges)
 
 
 def _circle(n: int, edges: Edges, gap: float) -> list[complex] | None:

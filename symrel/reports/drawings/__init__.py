@@ -1,1 +1,1 @@
-"""Block diagrams, fault trees and networks as plain geometry, which `tikz` writes out."""
+"""Pictures as plain geometry, which `tikz` and `svg` write out."""

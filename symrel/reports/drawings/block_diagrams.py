@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from symrel.declarations.conditions import And, AtLeast, Not, Spare
 from symrel.reports.drawings.geometry import (
-    LINE_HEIGHT,
     PAGE_WIDTH,
     Box,
     Drawing,
@@ -15,10 +14,9 @@ from symrel.reports.drawings.geometry import (
     corners,
     line,
     moved,
-    named_box,
     shortened,
-    text,
 )
+from symrel.reports.drawings.labels import LINE_HEIGHT, named_box, text
 from symrel.reports.drawings.sheets import Part
 
 _LEAST_WIDTH = 1.0  # of a box

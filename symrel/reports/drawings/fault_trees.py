@@ -16,9 +16,8 @@ from symrel.reports.drawings.geometry import (
     fits_page,
     line,
     moved,
-    named_box,
-    text,
 )
+from symrel.reports.drawings.labels import named_box, text
 from symrel.reports.drawings.sheets import Part
 
 _LEAST_WIDTH = 1.2  # of a box

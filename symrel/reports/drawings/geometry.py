@@ -1,35 +1,51 @@
-"""The shapes of a drawing, in no file format. Points are complex numbers, in centimetres, y up.
-
-Text is plain, and comes with the width that it may take: a writer shrinks what would be wider.
-"""
+"""The shapes of a drawing, in no file format. Points are complex numbers, in centimetres, y up."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
 # The lengths in this package only affect how a drawing looks.
 PAGE_WIDTH, PAGE_HEIGHT = 18.0, 19.0  # the largest drawing; a page may shrink it a little
-LINE_HEIGHT = 0.36
+LINE_WIDTH = 16.0  # a drawing up to this width is not shrunk
+HALF_WIDTH = 7.7  # two of these fit a line
+ARROW_HEAD = 0.18
 
-_PADDING = 0.13  # around the text in a box
-_LINE_LENGTH, _MOST_LINES = 15, 3  # characters in a line of a name, and its lines
-_EM, _SMALL_EM = 0.325, 0.30
-_EMS = {**dict.fromkeys("fijlrt.,:;'!|/()[]- I", 0.34), **dict.fromkeys("mwMW_%&@", 0.85)}
-
-Fill: TypeAlias = Literal["none", "white", "shaded", "black"]
-Stroke: TypeAlias = Literal["plain", "heavy", "dashed", "frame"]
+Colour: TypeAlias = Literal["black", "grey", "faint", "blue", "orange", "green"]
+Fill: TypeAlias = Literal["none", "white", "shaded", "grey", "yellow", "blue", "orange", "black"]
+Stroke: TypeAlias = Literal["none", "plain", "heavy", "dashed", "dotted", "frame"]
+Align: TypeAlias = Literal["left", "centre", "right"]
+Points: TypeAlias = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
 class Line:
-    """Straight pieces through the points. A closed outline ends where it begins."""
+    """Straight pieces through the points. A closed outline ends where it begins.
+
+    A ``curved`` line is of cubic Bézier curves instead: after the first point come two control
+    points and an end for each. A ``thick`` one is for the data of a chart.
+    """
 
     points: tuple[complex, ...]
     stroke: Stroke = "plain"
     arrow: bool = False
+    colour: Colour = "black"
+    thick: bool = False
+    curved: bool = False
+
+    def path(self) -> Points:
+        """Points that, joined by straight pieces, follow the line closely."""
+        points = np.array(self.points, dtype=complex)
+        if not self.curved:
+            return points
+        u = np.linspace(0, 1, 17)[1:]
+        a, b, c, d = (points[k : len(points) - 3 + k : 3, None] for k in range(4))
+        curves = (1 - u) ** 3 * a + 3 * (1 - u) * u * ((1 - u) * b + u * c) + u**3 * d
+        return np.append(points[0], curves)
 
 
 @dataclass(frozen=True)
@@ -46,30 +62,49 @@ class Box:
 
 @dataclass(frozen=True)
 class Text:
-    """One centred line."""
+    """One line of plain text, within a rectangle. A writer shrinks what would be wider."""
 
     centre: complex
     text: str
     width: float
     small: bool = False
+    align: Align = "centre"
 
     @property
     def height(self) -> float:
         return 0.24 if self.small else 0.3
 
 
-Shape: TypeAlias = Line | Box | Text
+@dataclass(frozen=True)
+class Math:
+    """One line of LaTeX mathematics, within a rectangle, and shrunk by ``scale``."""
+
+    centre: complex
+    latex: str
+    width: float
+    height: float
+    align: Align = "centre"
+    scale: float = 1.0
+
+
+Label: TypeAlias = Text | Math
+Shape: TypeAlias = Line | Box | Text | Math
 Drawing: TypeAlias = list[Shape]
 
 
-def line(*points: complex, stroke: Stroke = "plain") -> Line:
-    return Line(points, stroke)
+def line(*points: complex, stroke: Stroke = "plain", colour: Colour = "black") -> Line:
+    return Line(points, stroke, colour=colour)
 
 
-def text(centre: complex, words: str, small: bool = False) -> Text:
-    """A line of text with about the width that it needs."""
-    ems = sum(_EMS.get(c, 0.52 if c.isascii() and not c.isupper() else 0.75) for c in words)
-    return Text(centre, words, ems * (_SMALL_EM if small else _EM), small)
+def anchor(label: Label) -> complex:
+    """The point of a label that stays put if its true width is less than its rectangle's."""
+    return label.centre + {"left": -0.5, "centre": 0, "right": 0.5}[label.align] * label.width
+
+
+def anchored(label: Label, point: complex, align: Align = "centre") -> Label:
+    """The label with its left end, its centre or its right end at a point."""
+    label = replace(label, align=align)
+    return replace(label, centre=label.centre + point - anchor(label))
 
 
 def shortened(name: str, length: int) -> str:
@@ -77,32 +112,23 @@ def shortened(name: str, length: int) -> str:
     return name if len(name) <= length else f"{name[: length - 9]}…{name[-8:]}"
 
 
-def _lines(name: str) -> list[str]:
-    """A name in a few lines, broken after a space, an underscore or a hyphen if possible."""
-    rest, lines = shortened(" ".join(name.split()), _LINE_LENGTH * _MOST_LINES - 5), []
-    while len(rest) > _LINE_LENGTH + 2:
-        head = re.match(rf".{{4,{_LINE_LENGTH}}}[ _-]|.{{{_LINE_LENGTH}}}", rest)
-        assert head is not None
-        lines.append(head[0].strip())
-        rest = rest[head.end() :]
-    return [*lines, rest]
-
-
-def named_box(
-    name: str, least_width: float, fill: Fill = "white", stroke: Stroke = "plain"
-) -> tuple[Box, Drawing]:
-    """A box around a name, centred on 0; and the shapes of both."""
-    lines = _lines(name)
-    top = (len(lines) - 1) / 2 * LINE_HEIGHT
-    texts = [text(1j * (top - i * LINE_HEIGHT), words) for i, words in enumerate(lines)]
-    width = max(least_width, *(each.width + 2 * _PADDING for each in texts))
-    box = Box(0j, width, len(lines) * LINE_HEIGHT + 1.5 * _PADDING, fill, stroke)
-    return box, [box, *(replace(each, width=width - _PADDING) for each in texts)]
+def rim(box: Box, towards: complex) -> complex:
+    """Where the way from a box's centre to a point outside leaves it."""
+    way = towards - box.centre
+    x, y = abs(way.real), abs(way.imag)
+    radius, half = box.height / 2, box.width / 2
+    if y * (half - radius * box.round) >= x * radius:  # through the top or the bottom
+        return box.centre + way * radius / y if y else box.centre
+    if not box.round:
+        return box.centre + way * half / x
+    offset, squared = half - radius, x * x + y * y
+    root = max(radius**2 * squared - (offset * y) ** 2, 0) ** 0.5
+    return box.centre + way * (offset * x + root) / squared
 
 
 def moved(shapes: Iterable[Shape], offset: complex) -> Drawing:
     return [
-        Line(tuple(point + offset for point in shape.points), shape.stroke, shape.arrow)
+        replace(shape, points=tuple(point + offset for point in shape.points))
         if isinstance(shape, Line)
         else replace(shape, centre=shape.centre + offset)
         for shape in shapes
@@ -114,7 +140,7 @@ def corners(shapes: Iterable[Shape]) -> tuple[complex, complex]:
     points: list[complex] = []
     for shape in shapes:
         if isinstance(shape, Line):
-            points += shape.points
+            points += shape.path().tolist() if shape.curved else shape.points
         else:
             half = complex(shape.width, shape.height) / 2
             points += shape.centre - half, shape.centre + half
@@ -122,6 +148,22 @@ def corners(shapes: Iterable[Shape]) -> tuple[complex, complex]:
     return complex(min(xs), min(ys)), complex(max(xs), max(ys))
 
 
-def fits_page(shapes: Drawing) -> bool:
+def size(shapes: Iterable[Shape]) -> complex:
+    """The width and, as the imaginary part, the height."""
     low, high = corners(shapes)
-    return (high - low).real <= PAGE_WIDTH and (high - low).imag <= PAGE_HEIGHT
+    return high - low
+
+
+def beside(left: Drawing, right: Drawing, gap: float = LINE_WIDTH - 2 * HALF_WIDTH) -> Drawing:
+    """Two drawings as one. Each keeps its heights, so the axes of two charts are level."""
+    return [*left, *moved(right, corners(left)[1].real + gap - corners(right)[0].real)]
+
+
+def fits_page(shapes: Drawing) -> bool:
+    extent = size(shapes)
+    return extent.real <= PAGE_WIDTH and extent.imag <= PAGE_HEIGHT
+
+
+def rounded(length: float, places: int = 2) -> str:
+    """A length for a file. The nudge keeps rounding errors from deciding the last digit."""
+    return f"{round(length + 1.37e-7, places) + 0:g}"

@@ -17,10 +17,12 @@ from symrel.reports.drawings.geometry import (
     Box,
     Drawing,
     Line,
+    Points,
     corners,
     moved,
-    named_box,
+    rim,
 )
+from symrel.reports.drawings.labels import named_box
 
 MOST_NODES, MOST_LINKS = 150, 400
 
@@ -31,8 +33,6 @@ _CLEARANCE, _LEAST_WIRE = 0.08, 0.25
 _SPACING, _GROWTH = 2.4, 1.12  # the first length of a link that is tried, and its steps
 # Where a link's box may be: along the link, and so many boxes to one side. The best come first.
 _SHARES, _SIDES = (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8), (0, 1, -1, 2, -2, 3, -3)
-
-Points = NDArray[np.complex128]
 
 
 def network(links: Mapping[str, Link], terminals: Sequence[str]) -> tuple[Drawing, bool]:
@@ -192,16 +192,4 @@ def _crosses(tails: Points, heads: Points, half: complex | Points) -> bool:
 
 
 def _wire(a: Box, b: Box, arrow: bool = False) -> Line:
-    return Line((_rim(a, b.centre), _rim(b, a.centre)), arrow=arrow)
-
-
-def _rim(box: Box, towards: complex) -> complex:
-    """Where the way from a box's centre to a point outside leaves it, by bisection."""
-    radius = box.height / 2 if box.round else 0
-    inside, outside = 0j, towards - box.centre
-    for _ in range(12):
-        middle = (inside + outside) / 2
-        x, y = abs(middle.real) - box.width / 2, abs(middle.imag) - box.height / 2
-        is_inside = abs(complex(max(x + radius, 0), max(y + radius, 0))) <= radius
-        inside, outside = (middle, outside) if is_inside else (inside, middle)
-    return box.centre + outside
+    return Line((rim(a, b.centre), rim(b, a.centre)), arrow=arrow)
