@@ -40,17 +40,17 @@ def comparison(paper: str) -> Document:
         rows.append([r"\addlinespace " + _spanning(rf"\textbf{{{_text(place)}}}")])
         noted = ""
         for item, verdict in group:
-            rows.append(_row(item, verdict))
+            rows += _rows(item, verdict)
             if item.note and (item.note != noted or item.erratum):
                 rows.append([_spanning(rf"\footnotesize {_text(noted := item.note)}")])
-    document.add(r"\small \renewcommand{\arraystretch}{1.25}")
-    document.table(_COLUMNS, ["item", "printed", "derived", "verdict"], rows)
+    document.table(_COLUMNS, ["item", "printed", "derived", "verdict"], rows, small=True)
     return document
 
 
-def _spanning(text: str) -> str:
-    """A cell as wide as the table."""
-    return rf"\multicolumn{{4}}{{@{{}}P{{0.99}}@{{}}}}{{{text}}}"
+def _spanning(text: str, columns: int = 4) -> str:
+    """A cell as wide as the table, or as all of it but the verdicts."""
+    shape = "@{}P{0.99}@{}" if columns == 4 else "@{}P{0.82}"
+    return rf"\multicolumn{{{columns}}}{{{shape}}}{{{text}}}"
 
 
 def _text(text: str) -> str:
@@ -61,23 +61,27 @@ def _text(text: str) -> str:
     )
 
 
-def _row(item: Item, verdict: str) -> list[str]:
+def _rows(item: Item, verdict: str) -> list[list[str]]:
     """Results that are too wide for their cells stand below the item's name."""
     word = verdict if verdict == "reproduced" else rf"\textbf{{{verdict}}}"
     name, printed, derived = _text(item.name), _printed(item), _value(item.derive())
     if isinstance(item.printed, Claim):
-        return [name, _text(item.printed.text), _cell(derived), word]
+        return [[name, _text(item.printed.text), _cell(derived), word]]
     if all(len(rows) == 1 and _width(rows) <= _CELL for rows in (printed, derived)):
-        return [name, _cell(printed), _cell(derived), word]
+        return [[name, _cell(printed), _cell(derived), word]]
     beside = max(_width(printed), _width(derived)) <= _HALF
-    share, gap = (0.39, "") if beside else (0.88, r"\par\smallskip ")
+    share = 0.39 if beside else 0.88
     boxes = [
-        rf"\makebox[0.1\linewidth][r]{{\itshape {label}\quad}}\makebox[{share}\linewidth][l]"
-        rf"{{\fit{{{share}\linewidth}}{{$\displaystyle {aligned(rows)}$}}}}"
+        rf"\makebox[{share + 0.1:.2f}\linewidth][l]{{\makebox[0.09\linewidth][l]{{\textit{{{label}}}}}"
+        rf"\fit{{{share}\linewidth}}{{{_displayed(rows)}}}}}"
         for label, rows in (("printed", printed), ("derived", derived))
     ]
-    title = rf"{name}\hfill\makebox[0.12\linewidth][l]{{{word}}}\par\smallskip"
-    return [_spanning(f"{title}\n{gap.join(boxes)}\\vspace{{1.5ex}}")]
+    cells = ["".join(boxes)] if beside else boxes
+    return [[r"\addlinespace " + _spanning(name, 3), word], *([_spanning(x)] for x in cells)]
+
+
+def _displayed(rows: list[str]) -> str:
+    return rf"$\displaystyle {aligned(rows)}$"
 
 
 def _width(rows: list[str]) -> float:
@@ -87,7 +91,7 @@ def _width(rows: list[str]) -> float:
 def _cell(rows: list[str]) -> str:
     """Rows of mathematics in one cell. A list of numbers may break after its commas."""
     if "\\frac" in rows[0] or "\\begin" in rows[0] or len(rows) > 1:
-        return rf"\fit{{\linewidth}}{{$\displaystyle {aligned(rows)}$}}\vspace{{1.5ex}}"
+        return rf"\fit{{\linewidth}}{{{_displayed(rows)}}}"
     return ", ".join(f"${part}$" for part in unaligned(rows[0]).split(r",\ "))
 
 

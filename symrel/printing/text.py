@@ -1,4 +1,4 @@
-r"""Users' text and names in LaTeX, where they stay text whatever they hold.
+r"""Users' text and names in LaTeX, where they stay text whatever they hold, and the way back.
 
 >>> from symrel.printing.text import escaped, name_latex
 >>> print(escaped("pump_1 & 50% load"), name_latex("lambda_DU"), name_latex("MTTR"))
@@ -35,12 +35,22 @@ _SPECIAL |= {c: f"${code}$" for c, code in _SIGNS.items()}
 _SPECIAL |= {c: f"${_LETTERS[name]}$" for c, name in GREEK.items() if name in _LETTERS}
 _MISSING = "ĦħĸĿŀŉŦŧſ"  # the Latin letters that pdfTeX's fonts lack
 
+_ORIGINALS = {code: c for c, code in _SPECIAL.items()}
+_WRITTEN = re.compile("|".join(map(re.escape, _ORIGINALS)))
+_CODE_POINT = re.compile(
+    r"\{\[\}U\+([0-9A-F]{4,6})\]|\\vphantom\{U\+([0-9A-F]{4,6})\}\{(?:\\.|[^{}]|\{[^{}]*\})*\}"
+)
+_WORD_END = re.compile(r"(?:[^\W\d]|\$|U\+[0-9A-F]{4}\])$")
+_WORD_START = re.compile(r"[^\W\d]|\$|\{\[\}U\+")
+_OVERRIDES = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}  # of the direction
+
 
 def escaped(text: object) -> str:
     """For text mode. A character that pdfTeX has no font for is shown by its code point."""
     words = " ".join(unicodedata.normalize("NFC", str(text)).split())
-    # TeX would make ligatures of -- and ,,
-    return re.sub(r"([-,])(?=\1)", r"\1{}", "".join(map(_character, words)))
+    # An empty group parts what TeX would make a ligature, or what would pass for a code point.
+    parts = re.split(r"(?<=-)(?=-)|(?<=,)(?=,)|(?<=')(?=')|(?<=\[U)(?=\+)", words)
+    return "{}".join("".join(map(_character, part)) for part in parts)
 
 
 def _character(c: str) -> str:
@@ -49,8 +59,35 @@ def _character(c: str) -> str:
         return _SPECIAL[c]
     if " " <= c <= "~" or ("¡" <= c <= "ſ" and c not in _MISSING) or c in "–—‘’“”„…€‰":
         return c
+    code = f"U+{ord(c):04X}"
     plain = unicodedata.normalize("NFKC", c)
-    return "".join(map(_character, plain)) if plain != c else f"{{[}}U+{ord(c):04X}]"
+    if plain == c or "U+" in (likeness := "".join(map(_character, plain))):
+        return f"{{[}}{code}]"
+    return rf"\vphantom{{{code}}}{{{likeness}}}"  # TeX shows the 2 of a subscript two, say
+
+
+def original(latex: str, start: int) -> tuple[str, int] | None:
+    r"""The character that `escaped` wrote at this place, and where it ends; None if there is none.
+
+    A Greek letter or a sign that is no part of a word counts as mathematics. A control character
+    keeps its code point.
+
+    >>> from symrel.printing.text import escaped, original
+    >>> original(escaped("停"), 0), original(escaped("[U+505C]"), 0)
+    (('停', 10), ('[', 3))
+    """
+    if match := _CODE_POINT.match(latex, start):
+        c = chr(int(match[1] or match[2], 16))
+        hidden = (
+            unicodedata.category(c) in ("Cc", "Cs") or unicodedata.bidirectional(c) in _OVERRIDES
+        )
+        return f"[U+{ord(c):04X}]" if hidden else c, match.end()
+    if not (match := _WRITTEN.match(latex, start)):
+        return None
+    in_word = _WORD_END.search(latex, max(start - 7, 0), start) or _WORD_START.match(
+        latex, match.end()
+    )
+    return (_ORIGINALS[match[0]], match.end()) if in_word or match[0][0] != "$" else None
 
 
 @cache

@@ -1,95 +1,118 @@
-"""A stand-alone LaTeX document, built from the top down. Its methods take LaTeX."""
+r"""A document that is built from the top down, and then written as LaTeX or as a web page.
+
+Its text is this subset of LaTeX. Anything else is a ValueError when the page is written.
+
+- Users' words, through `escaped`; mathematics between dollar signs.
+- ``\textit``, ``\emph``, ``\textbf`` and ``\texttt``; ``\small``, ``\footnotesize`` and
+  ``\scriptsize`` up to the end of a group.
+- Double quotes, dashes, ``~``, ``\dots``, ``\,``, ``\quad``, ``\qquad`` and ``\newline``.
+- ``\fit{width}{text}``, which shrinks what is too wide; see `fitted`.
+- In a cell: ``\addlinespace`` or ``\multicolumn`` at its start,
+  ``\makebox[0.4\linewidth][l]{text}``, and a bar, ``\textcolor{colour}{\rule{9mm}{1ex}}``.
+
+>>> from symrel.reports.document import Document
+>>> document = Document("A pump")
+>>> document.equation("Its mean life is", [r"m &= \frac{1}{\lambda}"])
+1
+>>> r"\tag{1}" in document.latex(), "<mfrac>" in document.html()
+(True, True)
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 
-from symrel.printing.layout import unaligned
 from symrel.printing.widths import width
 from symrel.reports.drawings.geometry import Drawing
-from symrel.reports.drawings.tikz import tikz
+from symrel.reports.writers.blocks import (
+    ROOM,
+    Block,
+    Equation,
+    Figure,
+    Heading,
+    PageBreak,
+    Paragraph,
+    Table,
+    Title,
+    read_columns,
+)
+from symrel.reports.writers.html import html
+from symrel.reports.writers.latex import latex
 
-ROOM = 38.0  # ems of a line that an equation may take, its number aside
+__all__ = ["ROOM", "Document", "fitted", "number"]
 
-# Rows up to which no page break is allowed within.
-_UNBROKEN_EQUATION, _UNBROKEN_TABLE = 8, 14
-
-# Widths are estimates: past these shares of its room, TeX itself measures a cell, or a row.
-_SAFE_CELL, _SAFE_ROW = 0.85, 0.93
+_SAFE_CELL = 0.85  # widths are estimates: past this share of its room, TeX itself measures a cell
 _CHARACTER = 0.75  # ems that a character of text is taken to need
-
-_PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
-\usepackage[T1]{fontenc}
-\usepackage[utf8]{inputenc}
-\usepackage{lmodern,amsmath,array,booktabs,longtable,tikz}
-\usepackage[margin=24mm]{geometry}
-\usetikzlibrary{arrows.meta}
-\allowdisplaybreaks
-\raggedbottom
-\setlength{\emergencystretch}{6em}
-\setlength{\parindent}{0pt}
-\setlength{\parskip}{0.5\baselineskip}
-\newcolumntype{P}[1]{>{\raggedright\arraybackslash}p{#1\linewidth}}
-% Shrinks its second argument if that is wider than the first.
-\newsavebox{\fitted}
-\newcommand{\fit}[2]{\sbox{\fitted}{#2}%
-  \ifdim\wd\fitted>\dimexpr#1\relax\resizebox{\dimexpr#1\relax}{!}{\usebox{\fitted}}%
-  \else\usebox{\fitted}\fi}"""
 
 
 class Document:
-    """A titled article; ``str`` gives its source."""
+    """A titled article, as a list of ``blocks``. ``str`` gives its LaTeX."""
 
     def __init__(self, title: str, subtitle: str = "") -> None:
-        second_line = rf"\par\smallskip\large {subtitle}" if subtitle else ""
-        self._blocks = [rf"\begin{{center}}\LARGE {title}{second_line}\end{{center}}"]
-        self._equations = 0
+        self.blocks: list[Block] = [Title(title, subtitle)]
+        self._equations = self._figures = 0
 
     def add(self, latex: str) -> None:
-        """Append a paragraph."""
-        self._blocks.append(latex)
+        """Append a paragraph. One that stands before a table stays on the table's page."""
+        self.blocks.append(Paragraph(latex))
 
     def section(self, heading: str, level: int = 1) -> None:
-        self.add(rf"\{'sub' * (level - 1)}section{{{heading}}}")
+        """Append a numbered heading, of level 1, 2 or 3."""
+        self.blocks.append(Heading(heading, level))
 
-    def equation(self, sentence: str, rows: Sequence[str]) -> int:
-        """Append a sentence and the rows of its equation. Returns the equation's number."""
-        self._equations += 1
-        left = max(width(row.partition("&")[0]) for row in rows)
-        first, *others = [_fitted_row(row, ROOM - left) for row in rows]
-        if others:
-            end = " \\\\*\n" if len(rows) <= _UNBROKEN_EQUATION else " \\\\\n"
-            body = end.join([rf"{first} \tag{{{self._equations}}}", *others])
-            self.add(f"{sentence}\n\\begin{{align*}}\n{body}\n\\end{{align*}}")
-        else:
-            self.add(f"{sentence}\n\\[ {unaligned(first)} \\tag{{{self._equations}}} \\]")
-        return self._equations
+    def equation(self, sentence: str, rows: Sequence[str], numbered: bool = True) -> int:
+        """Append a sentence, which may be empty, and an equation. Returns its number, or 0.
 
-    def table(self, columns: str, heading: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        """Append a table. A long one may break across pages, but not after a group's first row."""
-        short = len(rows) <= _UNBROKEN_TABLE
-        ends = [r" \\*" if short or row[0].startswith(r"\addlinespace") else r" \\" for row in rows]
-        lines = [
-            rf"\begin{{longtable}}{{@{{}}{columns}@{{}}}}",
-            rf"\toprule {' & '.join(heading)} \\ \midrule \endhead \bottomrule \endfoot",
-            *(" & ".join(row) + end for row, end in zip(rows, [*ends[:-1], ""])),
-            r"\end{longtable}",
-        ]
-        self.add("\n".join(lines))
+        The first & of a row is its point of alignment. On a web page, a number that is cited as in
+        "Recall (3)", "by (3) and (4)" or "eq. (3)" is a link.
+        """
+        self._equations += numbered
+        self.blocks.append(Equation(sentence, tuple(rows), self._equations if numbered else None))
+        return self._equations if numbered else 0
+
+    def table(
+        self,
+        columns: str,
+        heading: Sequence[str],
+        rows: Sequence[Sequence[str]],
+        small: bool = False,
+    ) -> None:
+        r"""Append a table. A long one may break across pages, but not after a group's first row.
+
+        ``columns`` has ``l``, ``c`` or ``r`` for each, or ``P{0.3}`` for text that wraps within
+        that share of the line; ``@{\qquad}`` is a wide gap. A row that begins with
+        ``\addlinespace`` opens a group.
+        """
+        cells = tuple(map(tuple, rows))
+        self.blocks.append(Table(read_columns(columns), tuple(heading), cells, small))
 
     def figure(self, picture: Drawing | str, caption: str) -> None:
-        """Append a picture, shrunk to the line's width if need be, with its caption."""
-        picture = picture if isinstance(picture, str) else tikz(picture)
-        self.add(
-            "\\begin{center}\\begin{minipage}{\\linewidth}\\centering\n"
-            f"\\fit{{\\linewidth}}{{{picture}}}\\par\\medskip\n\\small {caption}\n"
-            "\\end{minipage}\\end{center}"
-        )
+        """Append a picture, shrunk to the line's width if need be, with a numbered caption."""
+        self.figures([picture], caption)
+
+    def figures(self, drawings: Sequence[Drawing | str], caption: str) -> None:
+        """Append pictures side by side, under one caption. A narrow window stacks them.
+
+        The line is 16 cm wide, so each of two is shrunk if it is wider than about 7.9 cm.
+        """
+        self._figures += 1
+        self.blocks.append(Figure(tuple(drawings), caption, self._figures))
+
+    def page_break(self) -> None:
+        """Go on at the top of a new page, on paper. A screen shows nothing."""
+        self.blocks.append(PageBreak())
+
+    def latex(self) -> str:
+        """The source of a stand-alone article, for pdflatex."""
+        return latex(self.blocks)
+
+    def html(self) -> str:
+        """One web page that needs no other file, no network and no JavaScript."""
+        return html(self.blocks)
 
     def __str__(self) -> str:
-        parts = [_PREAMBLE, r"\begin{document}", *self._blocks, "\\end{document}\n"]
-        return "\n\n".join(parts)
+        return self.latex()
 
 
 def fitted(latex: str, share: float, mathematics: bool = True) -> str:
@@ -107,11 +130,3 @@ def number(value: float, digits: int = 6) -> str:
     if not power:
         return mantissa
     return (rf"{mantissa} \cdot " if mantissa != "1" else "") + f"10^{{{int(power)}}}"
-
-
-def _fitted_row(row: str, room: float) -> str:
-    """A row of an equation, whose right side TeX shrinks if it would pass the margin."""
-    left, _, right = row.partition("&")
-    if width(right) < _SAFE_ROW * room:
-        return row
-    return rf"{left}&\fit{{{room:.1f}em}}{{$\displaystyle {{}}{right}$}}"
