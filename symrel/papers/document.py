@@ -72,16 +72,19 @@ def _rows(item: Item, verdict: str) -> list[list[str]]:
     beside = max(_width(printed), _width(derived)) <= _HALF
     share = 0.39 if beside else 0.88
     boxes = [
-        rf"\makebox[{share + 0.1:.2f}\linewidth][l]{{\makebox[0.09\linewidth][l]{{\textit{{{label}}}}}"
-        rf"\fit{{{share}\linewidth}}{{{_displayed(rows)}}}}}"
+        _box(share + 0.1, _box(0.09, rf"\textit{{{label}}}") + _displayed(rows, share))
         for label, rows in (("printed", printed), ("derived", derived))
     ]
     cells = ["".join(boxes)] if beside else boxes
     return [[r"\addlinespace " + _spanning(name, 3), word], *([_spanning(x)] for x in cells)]
 
 
-def _displayed(rows: list[str]) -> str:
-    return rf"$\displaystyle {aligned(rows)}$"
+def _box(share: float, text: str) -> str:
+    return rf"\makebox[{share:.2f}\linewidth][l]{{{text}}}"
+
+
+def _displayed(rows: list[str], share: float) -> str:
+    return rf"\fit{{{share}\linewidth}}{{$\displaystyle {aligned(rows)}$}}"
 
 
 def _width(rows: list[str]) -> float:
@@ -91,7 +94,7 @@ def _width(rows: list[str]) -> float:
 def _cell(rows: list[str]) -> str:
     """Rows of mathematics in one cell. A list of numbers may break after its commas."""
     if "\\frac" in rows[0] or "\\begin" in rows[0] or len(rows) > 1:
-        return rf"\fit{{\linewidth}}{{{_displayed(rows)}}}"
+        return _displayed(rows, 1)
     return ", ".join(f"${part}$" for part in unaligned(rows[0]).split(r",\ "))
 
 

@@ -87,11 +87,11 @@ class Document:
         cells = tuple(map(tuple, rows))
         self.blocks.append(Table(read_columns(columns), tuple(heading), cells, small))
 
-    def figure(self, picture: Drawing | str, caption: str) -> None:
+    def figure(self, picture: Drawing, caption: str) -> None:
         """Append a picture, shrunk to the line's width if need be, with a numbered caption."""
         self.figures([picture], caption)
 
-    def figures(self, drawings: Sequence[Drawing | str], caption: str) -> None:
+    def figures(self, drawings: Sequence[Drawing], caption: str) -> None:
         """Append pictures side by side, under one caption. A narrow window stacks them.
 
         The line is 16 cm wide, so each of two is shrunk if it is wider than about 7.9 cm.

@@ -56,7 +56,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
-    pictures: tuple[Drawing | str, ...]
+    pictures: tuple[Drawing, ...]
     caption: str
     number: int
 

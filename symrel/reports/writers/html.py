@@ -12,6 +12,7 @@ from typing import assert_never
 
 from symrel.printing.layout import unaligned
 from symrel.printing.widths import width
+from symrel.reports.drawings.svg import svg
 from symrel.reports.writers.blocks import (
     Block,
     Column,
@@ -90,7 +91,7 @@ def _block(block: Block, equations: int) -> str:
         case Table():
             return _table(block)
         case Figure(pictures, caption, number):
-            drawn = "".join("" for x in pictures)
+            drawn = "\n".join(svg(picture, mathml) for picture in pictures)
             return (
                 f'<figure><div class="pictures">{drawn}</div>\n<figcaption><b>Figure {number}.</b> '
                 f"{prose(caption, equations)}</figcaption></figure>"

@@ -178,10 +178,7 @@ def _text_lines(text: str, share: float) -> int:
 def _figure(figure: Figure) -> str:
     count = len(figure.pictures)
     share = f"{(1 + _PICTURE_GAP) / count - _PICTURE_GAP:.3f}" * (count > 1)
-    pictures = "\\hfil\n".join(
-        rf"\fit{{{share}\linewidth}}{{{x if isinstance(x, str) else tikz(x)}}}"
-        for x in figure.pictures
-    )
+    pictures = "\\hfil\n".join(rf"\fit{{{share}\linewidth}}{{{tikz(x)}}}" for x in figure.pictures)
     return (
         "\\smallskip\\begin{minipage}{\\linewidth}\\centering\n"
         f"\\makebox[\\linewidth][s]{{\\hfil{pictures}\\hfil}}\\par\\smallskip\n"

@@ -74,7 +74,8 @@ def tree(latex: str) -> Element:
 def _without_words(latex: str) -> tuple[str, dict[str, Element]]:
     """The formula with a key in place of each text or upright name, and the keys' elements."""
     words: dict[str, Element] = {}
-    parts, done = [], 0
+    parts: list[str] = []
+    done = 0
     for match in _WORDS.finditer(latex):
         if match[1] and match.start() >= done:
             end = group_end(latex, match.end())
@@ -229,7 +230,7 @@ def _mend_brackets(row: Element) -> None:
     r"""\left and \right grow only around what is tall: a browser grows them for any subscript."""
     tall = any(x.tag in ("mfrac", "mtable", "msqrt") or x.text in _LARGE for x in row.iter())
     for bracket in row[0], row[-1]:
-        if bracket.tag == "mo" and bracket.attrib.pop("fence", None):
+        if bracket.tag == "mo" and bracket.attrib.pop("fence", ""):
             bracket.set("stretchy", "true" if tall else "false")
 
 

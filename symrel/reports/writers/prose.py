@@ -21,7 +21,8 @@ WIDE = 12.0  # ems from which a formula that cannot break may lack room
 _TAGS = {"textit": "i", "emph": "em", "textbf": "b", "texttt": "code", "small": "small"}
 _SHARE = re.compile(r"([\d.]+)\\linewidth")
 _CITED = re.compile(
-    r"\b(?:recall|eqs?\.|equations?|see|by|from|in|of|with|into|to)\s\(\d+\)(?:(?:,| and) \(\d+\))*",
+    r"\b(?:recall|eqs?\.|equations?|see|by|from|in|of|with|into|to)"
+    r"\s\(\d+\)(?:(?:,| and) \(\d+\))*",
     re.I,
 )
 _RIGHT_TO_LEFT = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
