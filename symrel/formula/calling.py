@@ -62,7 +62,7 @@ class Evaluable(FormulaBase):
             such as a negative rate, or the formula has no finite real value there.
         PrecisionError
             If the promised accuracy cannot be reached: a relative error of 1e-12, or of 1e-9
-            where a transform is inverted or integrated numerically.
+            past 1,000 states and where a transform is inverted or integrated numerically.
 
         Examples
         --------

@@ -36,6 +36,9 @@ def read_time(scope: Scope, t: Quantity) -> Rat | None:
 class Duration(Summaries):
     """The distribution of a time, with the method names of ``scipy.stats``.
 
+    `Exponential`, `Weibull` and the like declare one, and measures such as ``down_time`` return
+    one. X stands for the time.
+
     Examples
     --------
     >>> import symrel as sr
@@ -87,7 +90,7 @@ class Duration(Summaries):
         )
 
     def pdf(self, t: Quantity = "t") -> Formula:
-        """The density of the continuous part; ``atoms`` gives the rest.
+        """The probability density. It leaves out the `atoms`, if there are any.
 
         Parameters
         ----------
@@ -117,7 +120,7 @@ class Duration(Summaries):
         )
 
     def cdf(self, t: Quantity = "t") -> Formula:
-        """The probability of being at most t.
+        """The distribution function: the probability that the time is at most t.
 
         Parameters
         ----------
@@ -147,7 +150,7 @@ class Duration(Summaries):
         )
 
     def sf(self, t: Quantity = "t") -> Formula:
-        """The probability of exceeding t.
+        """The survival function: the probability that the time exceeds t.
 
         Parameters
         ----------
@@ -177,7 +180,7 @@ class Duration(Summaries):
         )
 
     def hazard(self, t: Quantity = "t") -> Formula:
-        """The density divided by the survival function.
+        """The hazard rate: the density divided by the survival function.
 
         Parameters
         ----------
@@ -192,8 +195,8 @@ class Duration(Summaries):
         Raises
         ------
         ModelError
-            If the time is sure to have passed by t, or the limit is not derived: it is for
-            phase-type times, such as those of a Markov model, and for the named distributions.
+            If the time is sure to have passed by t, or t is ``oo`` and the time is neither
+            phase-type, as those of a Markov model are, nor one of the named distributions.
 
         Examples
         --------
@@ -212,7 +215,7 @@ class Duration(Summaries):
         return self._at(t, Duration.hazard, ratio, "The hazard rate is", "h(t) = f(t)/R(t)")
 
     def laplace(self) -> Formula:
-        """The transform E[exp(-s X)].
+        """The Laplace transform of the distribution, E[exp(-s X)].
 
         Returns
         -------
@@ -233,7 +236,9 @@ class Duration(Summaries):
         return transform
 
     def atoms(self, until: Quantity | None = None) -> dict[sympy.Expr, Formula]:
-        """The values that have a probability of their own, ``oo`` among them, with it.
+        """The single values that the time takes with a positive probability.
+
+        A fixed time has one such atom. A time that may never end has one at ``oo``.
 
         Parameters
         ----------

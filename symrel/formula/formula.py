@@ -204,8 +204,8 @@ class Formula(Expandable, Sensitive, Display, Operators, Questions):
         Examples
         --------
         >>> import symrel as sr
-        >>> unit = sr.Markov({("up", "down"): "lambda"}, down=["down"])
-        >>> unit.delay_failures("tau").reliability().piecewise(2)
+        >>> lamp = sr.Markov({("up", "down"): "lambda"}, down=["down"])
+        >>> lamp.delay_failures("tau").reliability().piecewise(2)
         Piecewise((1, t < tau), (exp(-lambda*(t - tau)), t < 2*tau))
         """
         if not isinstance(n, int) or n < 1:
@@ -226,7 +226,18 @@ class Formula(Expandable, Sensitive, Display, Operators, Questions):
         )
 
     def __getitem__(self, index: operations.Subscript) -> Formula:
-        """An entry of a matrix, as ``f[i, j]`` or in reading order; with a slice, a block."""
+        """Take an entry or a block of a matrix.
+
+        ``f[i, j]`` is an entry, and ``f[:2, :]`` a block. A single index counts the entries row by
+        row.
+
+        Examples
+        --------
+        >>> import symrel as sr
+        >>> q = sr.Markov([[0, 2], [3, 0]], down=[1]).generator()
+        >>> q[1, 0], q[1], q[:1, :]
+        (3, 2, Matrix([[-2, 2]]))
+        """
         part = operations.part(self._value, index)
         return Formula(part, self._scope, self._steps, Recipe(operator.getitem, (self, index)))
 

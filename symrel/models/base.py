@@ -112,7 +112,7 @@ class BaseModel:
 
     @property
     def values(self) -> dict[str, float]:
-        """The ``[values]`` of the model's file, ready for ``formula(model.values)``.
+        """The numbers that the model's file gives to parameters, ready for ``f(model.values)``.
 
         Examples
         --------
@@ -128,7 +128,7 @@ class BaseModel:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names in the model, sorted, but for those that occur only in a file's rewards.
+        """The names of the parameters, sorted. Those that occur only in rewards are left out.
 
         Examples
         --------
@@ -148,7 +148,7 @@ class BaseModel:
     def subs(
         self, values: Mapping[str | sympy.Symbol, Quantity] | None = None, /, **named: Quantity
     ) -> Self:
-        """The same model with some parameters fixed, or written in terms of others.
+        """Make the same model with some parameters fixed, or written in terms of others.
 
         Parameters
         ----------

@@ -26,6 +26,7 @@ class Comparison:
     Attributes
     ----------
     holds : bool
+        Whether all the conditions hold.
     condition : str or None
         The first that fails: "sets", "start", "order", "dominance" or "monotone".
     reason : str
@@ -44,7 +45,10 @@ class Comparison:
 
 
 def compare(a: Model, b: Model, order: Order) -> Comparison:
-    """Check the sufficient conditions for ``a`` to be at least as available as ``b`` at all times.
+    """Try to prove that ``a`` is at least as available as ``b`` at all times.
+
+    It checks the conditions of Theorem 2.4 of Cui et al. They are sufficient but not necessary, so
+    a false result does not show that ``b`` is ever the better.
 
     Parameters
     ----------

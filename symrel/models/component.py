@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 class Component:
-    """A kind of unit for a ``System``, in which each name that it is given is a unit of its own.
+    """How one unit of a `System` fails, and how it is repaired and tested.
+
+    Several units may share one `Component`. Each still fails and is repaired by itself.
 
     Parameters
     ----------

@@ -129,7 +129,10 @@ class Erlang(ParametricDuration):
 
 
 class PhaseType(ParametricDuration):
-    """The time until a chain with start ``alpha`` and sub-generator ``T`` leaves its phases.
+    """The time that a small Markov chain takes to pass through its states, the phases.
+
+    Exponential and Erlang times are of this kind too. A model whose times are all phase-type is
+    itself a Markov chain.
 
     Parameters
     ----------
@@ -353,7 +356,10 @@ class Lognormal(ParametricDuration):
 
 
 class General(ParametricDuration):
-    """A distribution known by name. Results hold its transform G*, its mean m_G, then m2_G, ...
+    """A distribution that is left unspecified, so that a result holds for any.
+
+    With the name G, results are written in its Laplace transform ``G*``, its mean ``m_G`` and its
+    higher moments ``m2_G``, ``m3_G`` and so on.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ from symrel.theory.markov import MarkovSystem
 
 
 class Markov(Model):
-    """A continuous-time Markov chain with up, changeable and down states.
+    """A continuous-time Markov chain, declared by its transition rates and its down states.
 
     Parameters
     ----------
@@ -46,7 +46,7 @@ class Markov(Model):
     --------
     >>> import symrel as sr
     >>> pair = sr.Markov({("both", "one"): "2*lambda", ("one", "none"): "lambda",
-    ...                ("one", "both"): "mu", ("none", "one"): "mu"}, down=["none"])
+    ...                   ("one", "both"): "mu", ("none", "one"): "mu"}, down=["none"])
     >>> pair.mttf()
     (3*lambda + mu)/(2*lambda**2)
     """

@@ -131,7 +131,9 @@ class Measures(StateSpace):
 
     @measure
     def mean_unavailability(self, t: Quantity = "t") -> Formula:
-        """The average unavailability over [0, t]: PFDavg.
+        """The average unavailability over [0, t].
+
+        For a safety function this is PFDavg, the average probability of failure on demand.
 
         Parameters
         ----------
@@ -155,7 +157,7 @@ class Measures(StateSpace):
 
     @measure
     def failure_frequency(self, t: Quantity = "t") -> Formula:
-        """The rate at which down periods begin (ROCOF).
+        """The rate at which down periods begin: the rate of occurrence of failures, or ROCOF.
 
         Parameters
         ----------
@@ -184,7 +186,9 @@ class Measures(StateSpace):
 
     @measure
     def mean_failure_frequency(self, t: Quantity = "t") -> Formula:
-        """The average failure frequency over [0, t]: PFH.
+        """The average failure frequency over [0, t].
+
+        For a safety function, with time in hours, this is PFH.
 
         Parameters
         ----------
@@ -208,7 +212,7 @@ class Measures(StateSpace):
 
     @measure
     def probability(self, states: StateSelection, t: Quantity = "t") -> Formula:
-        """The probability of being in one of a list of states.
+        """The probability of being in one of a set of states at t.
 
         Parameters
         ----------
@@ -285,7 +289,7 @@ class Measures(StateSpace):
         Returns
         -------
         Formula
-            The share of ``unreliability(t)`` that these states have.
+            The part of ``unreliability(t)`` that is due to these states.
 
         Raises
         ------
@@ -313,7 +317,7 @@ class Measures(StateSpace):
         Returns
         -------
         Duration
-            Its distribution, with an atom at 0 if the system may start down.
+            Its distribution. If the system may start down, the value 0 has that probability.
 
         Examples
         --------
@@ -372,7 +376,7 @@ class Measures(StateSpace):
         return self.time_to_failure().cdf(t)
 
     def mttf(self) -> Formula:
-        """The mean time until the first down period; ``oo`` where failure is not certain.
+        """The mean time to the first failure; ``oo`` where failure is not certain.
 
         Returns
         -------

@@ -32,11 +32,14 @@ _NOT_TOGETHER = "a threshold and periodic maintenance cannot be combined"
 
 
 class Model(Rewards, PeriodMeasures, Structure):
-    """A repairable system. ``Markov``, ``KOutOfN`` and ``SemiMarkov`` declare one.
+    """A repairable system. `System`, `Markov`, `KOutOfN` and `SemiMarkov` declare one.
 
-    Measures that depend on time take ``t``: the symbol by default, a quantity, or ``oo``.
-    Periods take ``k``: 1 for the first, and by default ``oo``, a period in the long run.
-    A *quantity* is a number, a string such as ``"2*lambda"``, or a SymPy expression.
+    Its states fall into three sets. In U the system is up, and in D it is down. In the changeable
+    states C, which most models lack, it stays up or down as it was when it entered. W stands for U
+    and C together, and F for D and C.
+
+    The system's history alternates between up periods and down periods, and a failure is the start
+    of a down period. A model never changes: `subs` and the like return a new one.
 
     Examples
     --------
@@ -47,7 +50,10 @@ class Model(Rewards, PeriodMeasures, Structure):
     """
 
     def neglect_failures(self, tau: Quantity | Duration) -> Model:
-        """The model in which a stay in D that begins while up, and lasts at most tau, is up.
+        """Make the model in which an outage that lasts at most tau does not count as a failure.
+
+        An outage is a whole stay in the down states that begins while the system is up. A longer
+        one counts as down from its start.
 
         Parameters
         ----------
@@ -76,7 +82,9 @@ class Model(Rewards, PeriodMeasures, Structure):
         return Thresholded(self, tau, delayed=False)
 
     def delay_failures(self, tau: Quantity | Duration) -> Model:
-        """As ``neglect_failures``, but the first tau of a longer stay is up too.
+        """Make the model in which an outage counts as a failure only once it has lasted tau.
+
+        It differs from `neglect_failures` in that the first tau of a long outage counts as up too.
 
         Parameters
         ----------
@@ -107,7 +115,9 @@ class Model(Rewards, PeriodMeasures, Structure):
     def maintain_every(
         self, period: Quantity, restore: Mapping[State, Initial] | None = None
     ) -> Model:
-        """The model whose state is mapped by ``restore`` at each multiple of ``period``.
+        """Make the model that is inspected and restored at each multiple of ``period``.
+
+        The value of a measure at such a time is the one just after the maintenance.
 
         Parameters
         ----------
@@ -138,7 +148,9 @@ class Model(Rewards, PeriodMeasures, Structure):
         return Maintained(self, period, restore)
 
     def enlarged(self) -> Model:
-        """The chain with fixed up and down sets: a changeable c is up, and (c, "down") down.
+        """Make the same chain without changeable states, by giving each an up and a down copy.
+
+        The up copy of a changeable state c keeps its name, and the down copy is ``(c, "down")``.
 
         Returns
         -------
@@ -160,7 +172,7 @@ class Model(Rewards, PeriodMeasures, Structure):
         return self
 
     def exponential(self) -> Model:
-        """The model with each time replaced by an exponential one of the same mean.
+        """Make the model in which each time is replaced by an exponential one of the same mean.
 
         Returns
         -------

@@ -96,7 +96,7 @@ class PeriodMeasures(StateSpace):
 
     @measure
     def good_time(self, k: Quantity = math.inf) -> Duration:
-        """The time in U within an up period.
+        """The part of the k-th up period that is spent in up states, and not in changeable ones.
 
         Parameters
         ----------
@@ -124,7 +124,7 @@ class PeriodMeasures(StateSpace):
 
     @measure
     def overhaul_time(self, k: Quantity = math.inf) -> Duration:
-        """The time in D within a down period.
+        """The part of the k-th down period that is spent in down states, not in changeable ones.
 
         Parameters
         ----------
@@ -152,7 +152,9 @@ class PeriodMeasures(StateSpace):
 
     @measure
     def working_time(self, k: Quantity = math.inf) -> Duration:
-        """The time outside D within an up period.
+        """The part of the k-th up period in which the system really works.
+
+        It leaves out the outages that `neglect_failures` or `delay_failures` counts as up.
 
         Parameters
         ----------
@@ -180,7 +182,9 @@ class PeriodMeasures(StateSpace):
 
     @measure
     def neglected_time(self, k: Quantity = math.inf) -> Duration:
-        """The time inside D within an up period.
+        """The part of the k-th up period that is spent in down states.
+
+        These are the outages that `neglect_failures` or `delay_failures` counts as up.
 
         Parameters
         ----------
@@ -208,9 +212,10 @@ class PeriodMeasures(StateSpace):
 
     @measure
     def up_entry(self, k: Quantity = math.inf) -> Formula:
-        """The row vector, over U, of the state in which the k-th up period begins.
+        """The probability that the k-th up period begins in each of the up states.
 
-        If that may be a changeable state, because the system starts in one, it is over W.
+        If it may begin in a changeable state, because the system starts in one, those follow the up
+        states in the row.
 
         Parameters
         ----------
@@ -238,7 +243,7 @@ class PeriodMeasures(StateSpace):
 
     @measure
     def down_entry(self, k: Quantity = math.inf) -> Formula:
-        """The row vector, over D, of the state in which the k-th down period begins.
+        """The probability that the k-th down period begins in each of the down states.
 
         Parameters
         ----------
@@ -265,7 +270,10 @@ class PeriodMeasures(StateSpace):
 
     @measure
     def period_kernels(self) -> tuple[Formula, Formula]:
-        """The matrices in s of a whole up period (U to D) and a whole down period (D to U).
+        """The `kernel` of a whole up period, and that of a whole down period.
+
+        A row is the state in which the period begins, and a column is the state in which the next
+        one does.
 
         Returns
         -------

@@ -35,7 +35,9 @@ _MOST_RENEWALS = 1000  # each adds pieces to every result
 
 
 class Possibilistic(BaseModel):
-    """One unit, new at the start, whose lifetime and repair time each have a ``Possibility``.
+    """One unit, new at the start, whose lifetime and repair time are known only vaguely.
+
+    Each time has a `Possibility` in place of a probability distribution.
 
     Parameters
     ----------
@@ -114,7 +116,7 @@ class Possibilistic(BaseModel):
 
     @measure
     def unavailability(self, t: Quantity = "t") -> Formula:
-        """The possibility of not being up at t. It or the availability is 1.
+        """The possibility of not being up at t. At any time, either this or the availability is 1.
 
         Parameters
         ----------
@@ -175,18 +177,18 @@ class Possibilistic(BaseModel):
     def delay_failures(
         self, tau: Quantity | Duration, membership: GivenMembership = 1
     ) -> Possibilistic:
-        """The unit whose failures show only after tau: eqs. (14), (15) of Pang et al., capped at 1.
+        """Make the unit whose failures show only after the time tau.
 
-        These equations are a definition, not a sup-min, and their result depends on the unit of
-        time.
+        The availability is that of eqs. (14) and (15) of Pang et al., capped at 1. These equations
+        are the paper's own definition, and their result depends on the unit of time.
 
         Parameters
         ----------
         tau : quantity or Duration
             The threshold: a time, or any declared distribution but ``General``.
         membership : quantity or list, optional
-            w10, from 0 to 1: a quantity, a SymPy ``Piecewise`` in t, or pieces such as ``[[0.15,
-            "<=", 201], [0.85]]``.
+            The weight w10 of those equations, from 0 to 1: a quantity, a SymPy ``Piecewise`` in t,
+            or pieces such as ``[[0.15, "<=", 201], [0.85]]``.
 
         Returns
         -------

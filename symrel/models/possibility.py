@@ -26,7 +26,9 @@ _CUTS: dict[str, Callable[..., FuzzyNumber]] = {
 
 
 class Possibility:
-    """The possibility distribution of a time: decaying, interval, triangle or trapezoid.
+    """How plausible each value of a time is, from 0 (impossible) to 1 (fully possible).
+
+    Make one with `decaying`, `interval`, `triangle` or `trapezoid`.
 
     Examples
     --------
@@ -47,7 +49,7 @@ class Possibility:
 
     @staticmethod
     def decaying(core: Quantity, scale: Quantity) -> Possibility:
-        """1 on [0, core], then exp(-(x - core)/scale).
+        """A possibility that is 1 for times x up to ``core``, and then exp(-(x - core)/scale).
 
         Parameters
         ----------
@@ -76,7 +78,7 @@ class Possibility:
 
     @staticmethod
     def interval(a: Quantity, b: Quantity) -> Possibility:
-        """1 on [a, b], and 0 elsewhere.
+        """A possibility that is 1 from a to b, and 0 elsewhere.
 
         Parameters
         ----------
@@ -105,7 +107,7 @@ class Possibility:
 
     @staticmethod
     def triangle(a: Quantity, b: Quantity, c: Quantity) -> Possibility:
-        """Rises from 0 at a to 1 at b, and falls to 0 at c.
+        """A possibility that rises from 0 at a to 1 at b, and falls to 0 at c.
 
         Parameters
         ----------
@@ -136,7 +138,7 @@ class Possibility:
 
     @staticmethod
     def trapezoid(a: Quantity, b: Quantity, c: Quantity, d: Quantity) -> Possibility:
-        """Rises from 0 at a to 1 at b, stays there until c, and falls to 0 at d.
+        """A possibility that rises from 0 at a to 1 at b, stays 1 until c, and falls to 0 at d.
 
         Parameters
         ----------

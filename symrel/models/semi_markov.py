@@ -48,14 +48,17 @@ def _timing(clock: Clock, open_gaps: list[Rat]) -> Timing:
 
 
 class SemiMarkov(Model):
-    """A semi-Markov process: a state's next jump is timed by clocks with any distribution.
+    """A semi-Markov process: the time until the next jump may have any distribution.
+
+    Each transition has a clock. On entering a state its clocks start afresh, and the first to run
+    out decides the jump.
 
     Parameters
     ----------
     transitions : mapping
-        ``{(from, to): clock}``. A clock is a rate or a ``Duration``; a state's clocks race, and all
-        restart at each jump. Or all of a state's clocks are pairs ``(probability, Duration)``, and
-        the target is drawn first.
+        ``{(from, to): clock}``. A clock is a rate or a ``Duration``. Alternatively, all the
+        transitions of a state are pairs ``(probability, Duration)``: the target is then drawn
+        first, and its duration after it.
     down : list of states, or str
         The states in which the system is down, or a condition on them. It may be empty.
     initial : state or mapping, optional

@@ -83,7 +83,7 @@ class StateSpace(BaseModel):
 
     @property
     def labels(self) -> dict[str, tuple[State, ...]]:
-        """The states of each label in the model's file.
+        """The sets of states that the model's file names, as ``{label: states}``.
 
         Examples
         --------
@@ -108,7 +108,7 @@ class StateSpace(BaseModel):
 
     @property
     def up(self) -> tuple[State, ...]:
-        """The states of U.
+        """The states in which the system is up: the set U.
 
         Examples
         --------
@@ -121,7 +121,7 @@ class StateSpace(BaseModel):
 
     @property
     def changeable(self) -> tuple[State, ...]:
-        """The states of C: up or down as the system was when it entered.
+        """The states in which the system stays up or down as it was when it entered: the set C.
 
         Examples
         --------
@@ -134,7 +134,7 @@ class StateSpace(BaseModel):
 
     @property
     def down(self) -> tuple[State, ...]:
-        """The states of D.
+        """The states in which the system is down: the set D.
 
         Examples
         --------

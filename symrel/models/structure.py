@@ -33,7 +33,9 @@ class Structure(RewardTables):
 
     @measure
     def generator(self, a: StateSelection = None, b: StateSelection = None) -> Formula:
-        """The block Q_ab of the generator, or all of Q.
+        """The matrix Q of transition rates, or its block Q_ab from the states a to the states b.
+
+        The diagonal of Q holds minus the total rate out of each state.
 
         Parameters
         ----------
@@ -70,7 +72,10 @@ class Structure(RewardTables):
 
     @measure
     def kernel(self, a: StateSelection = None, b: StateSelection = None) -> Formula:
-        """G*_ab(s), for a stay in a that ends in b; with no arguments, the kernel of one jump.
+        """The kernel G*_ab(s): how long a stay in the states a lasts, and where in b it ends.
+
+        Entry (i, j) is the Laplace transform of the length of a stay that begins in i, times the
+        probability that it ends in j. With no arguments, it describes one jump between any states.
 
         Parameters
         ----------
@@ -167,7 +172,9 @@ class Structure(RewardTables):
 
     @measure
     def stay(self, a: StateSelection, t: Quantity = "t") -> Formula:
-        """exp(Q_aa t): the probabilities of moving within a set without leaving it.
+        """The probability of being in each state of a set at t, without having left the set.
+
+        This is exp(Q_aa t), whose row is the state at time 0.
 
         Parameters
         ----------
@@ -203,7 +210,10 @@ class Structure(RewardTables):
 
     @measure
     def long_sojourn(self) -> Formula:
-        """L*_DD(s) = exp(-(sI - Q_DD) tau), averaged over a random threshold.
+        """The transform L*_DD(s) of a stay in the down states that outlasts the threshold tau.
+
+        It is exp(-(sI - Q_DD) tau), averaged over tau if that is random. At s = 0, entry (i, j) is
+        the probability that a stay that begins in i still goes on, in j, after tau.
 
         Returns
         -------
@@ -227,7 +237,10 @@ class Structure(RewardTables):
 
     @measure
     def short_sojourn(self) -> Formula:
-        """S*_DD(s) = I - L*_DD(s).
+        """The counterpart of `long_sojourn` for stays that end within the threshold.
+
+        It is S*_DD(s) = I - L*_DD(s). Its product with ``kernel("D", "U")`` is the kernel of the
+        short stays that end in an up state.
 
         Returns
         -------

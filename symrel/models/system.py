@@ -43,7 +43,8 @@ class System(Composed):
     Units go on failing and being repaired while the system is down. A condition is made of names,
     ``&``, ``|``, ``!``, brackets, ``true``, ``false``, ``at_least(k, ...)``,
     ``connected(node, node, ...)``, ``spare(a, b, ...)`` and, in a fault tree,
-    ``in_order(a, b, ...)``. An odd name goes in quotes.
+    ``in_order(a, b, ...)``. A name with other characters than letters, digits and ``_`` goes in
+    quotes.
 
     Parameters
     ----------
@@ -181,7 +182,7 @@ class System(Composed):
         return self._chain._system
 
     def markov(self) -> Markov:
-        """The same system as a Markov chain, in which like units are counted and not listed.
+        """Make the same system as a Markov chain, in which identical units are only counted.
 
         Returns
         -------
@@ -242,10 +243,11 @@ class System(Composed):
         Parameters
         ----------
         kind : str, optional
-            "birnbaum": U given that the unit has failed, less U given that it works.
-            "criticality": that times the unit's own unavailability, over U.
-            "fussell-vesely": the share of U in which a minimal cut set with the unit has failed.
-            "raw": U given that it has failed, over U. "rrw": U over U given that it works.
+            ``"birnbaum"`` is U given that the unit has failed, less U given that it works.
+            ``"criticality"`` is that times the unit's own unavailability, over U.
+            ``"fussell-vesely"`` is the share of U in which a minimal cut set with the unit has
+            failed. ``"raw"``, the risk achievement worth, is U given that it has failed, over U.
+            ``"rrw"``, the risk reduction worth, is U over U given that it works.
         t : quantity, optional
             The time: the symbol t by default, a number or an expression, or ``oo`` for the long
             run. With tests, the long run compares averages over time.
