@@ -44,7 +44,7 @@ These pages list every public name, with its arguments, its result, its errors a
 [manual](../../README.md#manual), which explains the ideas.
 
 `sr` stands for `symrel`, as after `import symrel as sr`. A *quantity* is a number, a string such as
-`"2*lambda"`, a SymPy expression or a formula; see [Quantities](../models.md#quantities)."""
+`"2*lambda"`, a SymPy expression or a formula; see [Quantities](../basics.md#quantities)."""
 
 PAGES = (
     Page(
@@ -112,7 +112,7 @@ PAGES = (
         "durations.md",
         "Distributions of times",
         "A `Duration` serves both as an input, such as a repair time, and as a result, such as the "
-        "length of a down period. See [Durations](../models.md#durations).",
+        "length of a down period. See [First steps](../basics.md#distributions-of-times).",
         {
             "Declaring a time": (
                 "Exponential Erlang PhaseType Deterministic Uniform Gamma Weibull Lognormal General"
@@ -147,6 +147,9 @@ PAGES = (
         "errors.md",
         "Errors and limits",
         "[Accuracy and limits](../accuracy.md) says when to expect these.",
-        {"Errors": "SymrelError ModelError PrecisionError LimitError", "Limits": "limits"},
+        {
+            "Errors": "SymrelError ModelError PrecisionError LimitError",
+            "Changing a limit": "limits",
+        },
     ),
 )

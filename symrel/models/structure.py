@@ -120,12 +120,20 @@ class Structure(RewardTables):
 
     @measure
     def embedded_chain(self) -> Formula:
-        """The matrix of jump probabilities; a state with no way out jumps to itself.
+        """The probability that the next jump from each state leads to each other one.
+
+        A state with no way out jumps to itself. Periodic maintenance is left out, and for a
+        `KOutOfN` with a general repair time, a jump is a whole repair.
 
         Returns
         -------
         Formula
             A square matrix, whose row is the origin.
+
+        Raises
+        ------
+        LimitError
+            If the model has more than 5,000 states.
 
         Examples
         --------
@@ -150,7 +158,7 @@ class Structure(RewardTables):
 
     @measure
     def mean_sojourns(self) -> Formula:
-        """The column of mean times until each state's next jump.
+        """The mean time that the system stays in each state, for the jumps of `embedded_chain`.
 
         Returns
         -------
