@@ -1,170 +1,226 @@
-"""A state diagram. Points of the plane are complex numbers, in centimetres."""
+"""A state diagram: wide and low, with failures leading right and each rate beside its arrow.
+
+A few placements of the states are tried, at a few spacings. Long rates that find no room give way
+to keys, which are explained below the picture.
+"""
 
 from __future__ import annotations
 
-import cmath
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise, product
+from string import ascii_lowercase
+from typing import NamedTuple, TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
-
-from symrel.printing.widths import width
-from symrel.reports.drawings import geometry
-from symrel.reports.drawings.labels import mathematics, text, unescaped
+from symrel.reports.drawings.chains import cells as placing
+from symrel.reports.drawings.chains.arrows import arrows
+from symrel.reports.drawings.chains.cells import Cells
+from symrel.reports.drawings.chains.rates import placed
+from symrel.reports.drawings.geometry import (
+    LINE_WIDTH,
+    PAGE_WIDTH,
+    Box,
+    Drawing,
+    Fill,
+    Line,
+    Math,
+    Text,
+    anchored,
+    corners,
+    size,
+    whole,
+)
+from symrel.reports.drawings.labels import mathematics, narrowed, text, unescaped
 
 MOST_STATES = 120
-MOST_LABELLED = 16  # states whose arrows show their rates
+MOST_LABELLED = 16  # states that are drawn at full size, and whose places are searched for
 
-# The lengths and weights in this module only affect how a diagram looks.
-_MOST_LABELS = 48
-_CIRCLE_SIZES = range(3, 11)  # numbers of states that may be put on a circle,
-_DENSE = 0.72  # if more than this share of their pairs is joined
-_LEAST_BULGE = 0.3  # centimetres, which keeps the two arrows of a pair apart
-_EM = 0.32  # centimetres, in the labels' type
-_WIDEST_LABEL = 9.0  # ems
-# Sideways offsets of an arrow's control points, as shares of its length, in order of preference.
-_BENDS = (0.0, 0.1, -0.1, 0.2, -0.2, 0.32, -0.32, 0.45, -0.45, 0.6, -0.6)
-_ALONG = np.linspace(0, 1, 21)  # where a Bézier curve is sampled
-_LABEL_PLACES = range(4, 17)  # the samples that may carry a label
-_FILLS: dict[str, geometry.Fill] = {"U": "white", "C": "yellow", "D": "grey"}
+_MOST_LABELS, _MOST_SEARCHED = 80, 48  # arrows
+_MOST_MISSING = 0.15  # if a larger share of the rates lacks room, none is shown
+_PLACEMENTS, _NEARLY_BEST = 3, 50  # how many are tried, within what cost of the best
+_RINGS, _DENSE = range(4, 9), 0.7  # numbers of states for a ring; the share of all arrows it needs
+_HEIGHT_COST, _WIDTH_COST = 0.35, 0.12  # of the squared height and of the width, against crowding
 
-Points = NDArray[np.complex128]
-Edges = Mapping[tuple[int, int], str]
+# Centimetres.
+_STATE, _SMALL_STATE = 0.72, 0.56  # heights
+_TALLEST = 8.5  # no more is spent on room for rates
+_LONGEST_RATES = (3.4, 1.7, 0.8)  # that go without a key, in the order in which they are tried
+_SPACINGS = ((0.4, 1.0), (0.55, 1.45), (0.85, 1.9))  # half the gap of rows; the columns' stretch
+_GAP, _LEAST_GAP, _BESIDE_RATE = 1.8, 0.8, 0.8  # between columns; the part that a rate leaves
+_BARE_ROW_GAP, _BARE_GAP, _LEAST_BARE_GAP = 0.2, 1.5, 0.3  # without rates
+_OVERHANG = 0.8  # of arrows and rates, beyond the first and the last column
+_KEY_GAP = 0.6
+
+_FILLS: dict[str, Fill] = {"U": "white", "C": "yellow", "D": "grey"}
+
+Edges: TypeAlias = Mapping[tuple[int, int], str]
+_Labels: TypeAlias = Mapping[tuple[int, int], Math]
 
 
 @dataclass(frozen=True)
 class Node:
-    text: str
+    text: str  # escaped
     kind: str  # U, C or D
     initial: bool
 
 
-@dataclass(frozen=True)
-class Box:
-    """The rectangle that a state or a label takes up."""
-
-    centre: complex
-    width: float
-    height: float = 0.5
-
-    def hits(self, points: Points) -> int:
-        """How many of the points lie inside."""
-        offset = points - self.centre
-        return int(
-            np.sum((abs(offset.real) < self.width / 2) & (abs(offset.imag) < self.height / 2))
-        )
-
-    def overlap(self, other: Box) -> float:
-        """The area shared with another box."""
-        offset = other.centre - self.centre
-        across = (self.width + other.width) / 2 - abs(offset.real)
-        return max(across, 0) * max((self.height + other.height) / 2 - abs(offset.imag), 0)
+class _Attempt(NamedTuple):
+    missing: int  # rates
+    cost: int
+    states: list[Box]
+    lines: Mapping[tuple[int, int], Line]
+    labels: _Labels
 
 
 def diagram(
     nodes: Sequence[Node], edges: Edges, grid: Sequence[tuple[float, float]] | None
-) -> tuple[geometry.Drawing, bool]:
+) -> tuple[Drawing, bool]:
     """The picture, and whether every arrow shows its label. ``grid`` has (column, row) by node."""
-    small = len(nodes) <= MOST_LABELLED and len(edges) <= _MOST_LABELS
-    labels = {pair: text for pair, text in edges.items() if small and width(text) <= _WIDEST_LABEL}
-    sizes = [max(0.75, 0.19 * len(node.text) + 0.3) if small else 0.55 for node in nodes]
-    longest = max(map(width, labels.values()), default=0) * _EM
-    gap = max(sizes) + (max(longest + 1.1, 1.7) if small else 1.2)
-    places = None if grid else _circle(len(nodes), edges, gap)
-    if places is None:
-        cells = grid or _layers(nodes, edges)
-        places = [complex(column * gap, -row * (2.2 if small else 1.2)) for column, row in cells]
-    boxes = [Box(place, size + 0.25, 1.0 if small else 0.7) for place, size in zip(places, sizes)]
-    curves = {pair: _curve(pair, pair[::-1] in edges, boxes) for pair in edges}
-    states = [
-        geometry.Box(
-            place,
-            size,
-            0.75 if small else 0.55,
-            _FILLS[node.kind],
-            "heavy" if node.initial else "plain",
-            True,
-        )
-        for node, place, size in zip(nodes, places, sizes)
+    names = [text(0j, unescaped(node.text), len(nodes) > MOST_LABELLED) for node in nodes]
+    boxes = [_box(node, name) for node, name in zip(nodes, names)]
+    widest = max(box.width for box in boxes)
+    rates = {pair: mathematics(edges[pair]) for pair in sorted(edges) if len(edges) <= _MOST_LABELS}
+    placements = _placements(nodes, edges, grid, _columns(widest, _usual_gap(rates)))
+    best, keys = _with_rates(boxes, rates, placements) if rates else (None, {})
+    if best is None or best.missing > _MOST_MISSING * len(edges):
+        if size(_without_rates(boxes, {}, placements[0]).states).imag > _TALLEST:
+            placements = _placements(nodes, edges, grid, _columns(widest, _LEAST_BARE_GAP))
+        attempts = (_without_rates(boxes, edges, cells) for cells in placements)
+        best, keys = min(attempts, key=lambda x: x.cost), {}
+    shapes: Drawing = [*best.lines.values(), *best.states, *best.labels.values()]
+    shapes += [replace(name, centre=state.centre) for name, state in zip(names, best.states)]
+    shown = {label.latex for label in best.labels.values()}
+    entries = [f"{key.latex}\\ \\ {rate}" for rate, key in keys.items() if key.latex in shown]
+    return shapes + _legend(entries, shapes), not best.missing
+
+
+def _box(node: Node, name: Text) -> Box:
+    height = _SMALL_STATE if name.small else _STATE
+    width = name.width + 0.45 * height
+    stroke = "heavy" if node.initial else "plain"
+    is_circle = name.width < height - (0.1 if name.small else 0.2)
+    return Box(
+        0j, height if is_circle else max(width, height), height, _FILLS[node.kind], stroke, True
+    )
+
+
+def _usual_gap(rates: _Labels) -> float:
+    """Between columns, for every short rate and most long ones."""
+    widths = sorted(x.width for x in rates.values() if x.width < _LONGEST_RATES[0]) or [0]
+    short = (x for x in widths if x < _LONGEST_RATES[1])
+    return max(_LEAST_GAP, max([widths[len(widths) // 2], *short]) + _BESIDE_RATE / 2)
+
+
+def _columns(width: float, gap: float) -> int:
+    """How many columns of this width fit a page."""
+    return max(2, int(whole(PAGE_WIDTH + gap) // whole(width + gap)))
+
+
+def _placements(
+    nodes: Sequence[Node], edges: Edges, grid: Sequence[tuple[float, float]] | None, columns: int
+) -> list[Cells]:
+    if grid:
+        return [placing.folded([(round(x), round(2 * y)) for x, y in grid], columns)]
+    start = next((i for i, node in enumerate(nodes) if node.initial), 0)
+    depths = placing.distances(len(nodes), edges, start)
+    first = placing.folded(placing.layered(depths, edges), columns)
+    wear, count = [list(_FILLS).index(node.kind) for node in nodes], len(nodes)
+    rings = []
+    if count in _RINGS and len(edges) > _DENSE * count * (count - 1):
+        rings = [placing.ring(sorted(range(count), key=lambda i: (i != start, wear[i])))]
+    if count > MOST_LABELLED or len(edges) > _MOST_SEARCHED:
+        return rings or [first]
+    found = placing.searched(first, edges, wear, depths, columns)
+    return rings + [
+        cells
+        for cost, cells in found[: _PLACEMENTS - len(rings)]
+        if cost <= found[0][0] + _NEARLY_BEST
     ]
-    shapes: geometry.Drawing = [*states]
-    for node, state in zip(nodes, states):
-        shapes.append(text(state.centre, unescaped(node.text), not small))
-    for (i, j), (first, second, _) in curves.items():
-        points = geometry.rim(states[i], first), first, second, geometry.rim(states[j], second)
-        shapes.append(geometry.Line(points, arrow=True, curved=True))
-    for pair, rate in labels.items():
-        others = np.concatenate([[], *(c[2] for other, c in curves.items() if other != pair)])
-        boxes.append(_label_box(curves[pair][2], width(rate) * _EM + 0.1, boxes, others))
-        shapes.append(geometry.Box(boxes[-1].centre, boxes[-1].width, 0.36, "white", "none"))
-        shapes.append(geometry.anchored(mathematics(rate), boxes[-1].centre))
-    return shapes, len(labels) == len(edges)
 
 
-def _circle(n: int, edges: Edges, gap: float) -> list[complex] | None:
-    """The places on a circle, which suits few states of which most pairs are joined."""
-    pairs = {frozenset(pair) for pair in edges if pair[0] != pair[1]}
-    if not (n in _CIRCLE_SIZES and len(pairs) > _DENSE * n * (n - 1) / 2):
-        return None
-    radius = max(gap + 0.9, 1.8 + 0.45 * n) / (2 * math.sin(math.pi / n))
-    return [cmath.rect(radius, math.pi - 2 * math.pi * i / n) for i in range(n)]
+def _with_rates(
+    boxes: Sequence[Box], rates: _Labels, placements: Sequence[Cells]
+) -> tuple[_Attempt, dict[str, Math]]:
+    """The first attempt that shows every rate, or else the best; and its keys, by rate."""
+    tried: list[tuple[_Attempt, dict[str, Math]]] = []
+    # A rate that is wider than a page is left to the table of transitions.
+    fitting = {pair: x for pair, x in rates.items() if x.width < PAGE_WIDTH}
+    for longest in _LONGEST_RATES:
+        long = dict.fromkeys(x.latex for x in fitting.values() if x.width > longest)
+        keys = dict(zip(long, _keys()))
+        if tried and keys == tried[-1][1]:
+            continue
+        labels = {pair: keys.get(x.latex, x) for pair, x in fitting.items()}
+        attempts: list[_Attempt] = []
+        for (row_gap, stretch), cells in product(_SPACINGS, placements):
+            states = _arranged(boxes, cells, _gaps(cells, labels, stretch), row_gap, _LEAST_GAP)
+            if not attempts or whole(size(states).imag - _TALLEST) < 0:
+                attempts.append(_attempt(states, rates, labels))
+        tried.append((min(attempts, key=lambda x: x[:2]), keys))
+        if len(tried[-1][0].labels) == len(labels):
+            break
+    return min(tried, key=lambda x: x[0].missing)
 
 
-def _layers(nodes: Sequence[Node], edges: Edges) -> list[tuple[float, float]]:
-    """Columns by the distance from the start, each state near those that lead to it."""
-    n = len(nodes)
-    columns: list[list[int]] = []
-    heights: dict[int, float] = {}
-    ahead = [i for i, node in enumerate(nodes) if node.initial][:1]
-    while len(heights) < n:
-        column = ahead or [min(set(range(n)) - heights.keys())]
-        column.sort(key=lambda j: _mean([heights[i] for i in heights if (i, j) in edges]))
-        heights |= {j: k - (len(column) - 1) / 2 for k, j in enumerate(column)}
-        columns.append(column)
-        ahead = sorted({j for i, j in edges if i in column and j not in heights})
-    distances = {i: k for k, column in enumerate(columns) for i in column}
-    return [(distances[i], heights[i]) for i in range(n)]
+def _keys() -> Iterator[Math]:
+    for letters in product(["", *ascii_lowercase], ascii_lowercase):
+        yield mathematics(rf"(\mathrm{{{''.join(letters)}}})")
 
 
-def _mean(values: Sequence[float]) -> float:
-    return sum(values) / len(values) if values else 0.0
+def _gaps(cells: Cells, labels: _Labels, stretch: float) -> list[float]:
+    """Between neighbouring columns: wide enough for the rates there, and nearly alike."""
+    gaps = [_GAP] * max(cells)[0]
+    for (i, j), label in labels.items():
+        left, right = sorted((cells[i][0], cells[j][0]))
+        if right == left + 1:
+            gaps[left] = max(gaps[left], label.width + _BESIDE_RATE)
+    return [max(gap, 0.8 * max(gaps)) * stretch for gap in gaps]
 
 
-def _curve(
-    pair: tuple[int, int], two_way: bool, boxes: Sequence[Box]
-) -> tuple[complex, complex, Points]:
-    """The control points and some points of the least bent arrow that avoids other states."""
-    start, end = (boxes[i].centre for i in pair)
-    others = [box for i, box in enumerate(boxes) if i not in pair]
+def _attempt(states: list[Box], rates: _Labels, labels: _Labels) -> _Attempt:
+    lines, bends = arrows(states, rates, labelled=True)
+    shown, crowding = placed(labels, lines, states)
+    extent = size([*states, *lines.values(), *shown.values()])
+    room = int(whole(_HEIGHT_COST * extent.imag**2 + _WIDTH_COST * extent.real))
+    return _Attempt(len(rates) - len(shown), bends // 3 + 2 * crowding + room, states, lines, shown)
 
-    def bent(first: complex, second: complex) -> tuple[complex, complex, Points]:
-        u, v = _ALONG, 1 - _ALONG
-        return (
-            first,
-            second,
-            v**3 * start + 3 * v * v * u * first + 3 * v * u * u * second + u**3 * end,
-        )
 
-    if start == end:
-        return bent(start - 0.8 + 1.5j, start + 0.8 + 1.5j)
-    line = end - start
-    options = [
-        bent(start + line * (1 / 3 + 1j * bend), start + line * (2 / 3 + 1j * bend))
-        for bend in _BENDS
-        if bend * abs(line) >= _LEAST_BULGE or bend == _BENDS[-2] or not two_way
+def _without_rates(boxes: Sequence[Box], edges: Edges, cells: Cells) -> _Attempt:
+    row_gap = _BARE_ROW_GAP * boxes[0].height / _SMALL_STATE
+    states = _arranged(boxes, cells, [_BARE_GAP] * max(cells)[0], row_gap, _LEAST_BARE_GAP)
+    lines, cost = arrows(states, edges, labelled=False)
+    grey = {pair: replace(line, colour="grey") for pair, line in lines.items()}
+    return _Attempt(len(edges), cost, states, grey, {})
+
+
+def _arranged(
+    boxes: Sequence[Box], cells: Cells, gaps: Sequence[float], row_gap: float, least_gap: float
+) -> list[Box]:
+    """The states in their places. The gaps between columns shrink to fit a line, if they can."""
+    widths = [0.0] * (len(gaps) + 1)
+    for box, (column, _) in zip(boxes, cells):
+        widths[column] = max(widths[column], box.width)
+    share = min(1, (LINE_WIDTH - _OVERHANG - sum(widths)) / (sum(gaps) or 1))
+    steps = [(a + b) / 2 + max(share * x, least_gap) for (a, b), x in zip(pairwise(widths), gaps)]
+    lefts, level = [0, *accumulate(steps)], boxes[0].height / 2 + row_gap
+    return [replace(box, centre=complex(lefts[x], -y * level)) for box, (x, y) in zip(boxes, cells)]
+
+
+def _legend(entries: Sequence[str], picture: Drawing) -> Drawing:
+    """The keys with their rates, in columns below the picture."""
+    if not entries:
+        return []
+    low, high = corners(picture)
+    labels = [narrowed(mathematics(entry), LINE_WIDTH) for entry in entries]
+    for height in range(1, len(labels) + 1):
+        columns = [labels[k : k + height] for k in range(0, len(labels), height)]
+        widths = [max(label.width for label in column) + _KEY_GAP for column in columns]
+        if whole(sum(widths) - _KEY_GAP - LINE_WIDTH) <= 0:
+            break
+    pitch = max(label.height for label in labels) + 0.08
+    lefts = accumulate(widths, initial=((low + high).real - sum(widths) + _KEY_GAP) / 2)
+    return [
+        anchored(label, complex(left, low.imag - 0.2 - (k + 0.5) * pitch), "left")
+        for left, column in zip(lefts, columns)
+        for k, label in enumerate(column)
     ]
-    return min(options, key=lambda option: sum(box.hits(option[2]) for box in others))
-
-
-def _label_box(points: Points, size: float, boxes: Sequence[Box], others: Points) -> Box:
-    """A label's place on its arrow: clear of boxes first, of ``others`` next, then central."""
-
-    def cost(k: int) -> float:
-        box = Box(complex(points[k]), size, 0.42)
-        return (
-            50 * sum(box.overlap(other) for other in boxes) + box.hits(others) + abs(k - 9.9) / 20
-        )
-
-    return Box(complex(points[min(_LABEL_PLACES, key=cost)]), size, 0.42)

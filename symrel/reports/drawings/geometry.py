@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
@@ -36,6 +38,7 @@ class Line:
     colour: Colour = "black"
     thick: bool = False
     curved: bool = False
+    back_arrow: bool = False
 
     def path(self) -> Points:
         """Points that, joined by straight pieces, follow the line closely."""
@@ -85,6 +88,7 @@ class Math:
     height: float
     align: Align = "centre"
     scale: float = 1.0
+    angle: int = 0  # degrees, anticlockwise about the centre
 
 
 Label: TypeAlias = Text | Math
@@ -143,6 +147,9 @@ def corners(shapes: Iterable[Shape]) -> tuple[complex, complex]:
             points += shape.path().tolist() if shape.curved else shape.points
         else:
             half = complex(shape.width, shape.height) / 2
+            if isinstance(shape, Math) and shape.angle:
+                turn = cmath.rect(1, math.radians(abs(shape.angle)))
+                half = complex((half.conjugate() * turn).real, (half * turn).imag)
             points += shape.centre - half, shape.centre + half
     xs, ys = [point.real for point in points], [point.imag for point in points]
     return complex(min(xs), min(ys)), complex(max(xs), max(ys))
@@ -162,6 +169,11 @@ def beside(left: Drawing, right: Drawing, gap: float = LINE_WIDTH - 2 * HALF_WID
 def fits_page(shapes: Drawing) -> bool:
     extent = size(shapes)
     return extent.real <= PAGE_WIDTH and extent.imag <= PAGE_HEIGHT
+
+
+def whole(lengths: NDArray[np.float64] | float) -> NDArray[np.int64]:
+    """In thousandths, for comparisons that rounding errors must not decide."""
+    return np.floor(1000 * lengths + 0.5137).astype(np.int64)
 
 
 def rounded(length: float, places: int = 2) -> str:

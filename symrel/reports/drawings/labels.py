@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from dataclasses import replace
-from functools import cache
 
-from symrel.printing.text import escaped
+from symrel.printing.text import original
 from symrel.printing.widths import width
 from symrel.reports.drawings.geometry import (
     Box,
@@ -32,8 +32,11 @@ _CHARACTERS = {
     0.84: "#%m", 0.92: "M", 1.03: "W",
 }  # fmt: skip
 _EMS = {c: ems for ems, characters in _CHARACTERS.items() for c in characters}
-_SPARE_SHARE, _SPARE_EMS = 1.04, 0.15  # as the width of mathematics is an estimate
-_PLAIN_HEIGHT, _SCRIPT_HEIGHT, _FRACTION_HEIGHT = 0.34, 0.05, 0.16
+_WORD = re.compile(r"\\(?:mathrm|text)\{([A-Za-z0-9 ]+)\}")
+# These cover what pdfTeX and Chromium were measured to need for mathematics: a share of the
+# estimated width, and ems for the whole and for each capital; and heights in centimetres.
+_SPARE_SHARE, _SPARE_EMS = 1.03, 0.13
+_PLAIN, _BRACKETED, _LOWERED, _RAISED, _FRACTION = 0.305, 0.355, 0.39, 0.07, 0.17
 
 
 def text(centre: complex, words: str, small: bool = False) -> Text:
@@ -45,9 +48,16 @@ def text(centre: complex, words: str, small: bool = False) -> Text:
 
 def mathematics(latex: str) -> Math:
     """LaTeX mathematics with the room that it needs, centred on 0."""
-    height = _PLAIN_HEIGHT + _SCRIPT_HEIGHT * (("^" in latex or r"\sqrt" in latex) + ("_" in latex))
-    height += _FRACTION_HEIGHT * _nested_fractions(latex)
-    return Math(0j, latex, round((_SPARE_SHARE * width(latex) + _SPARE_EMS) * EM, 4), height)
+    # `width` takes all letters to be alike, so a word is given to it as so many full stops.
+    stops = _WORD.sub(
+        lambda x: "{" + "." * math.ceil(text(0j, x[1]).width / EM / _EMS["."]) + "}", latex
+    )
+    ems = _SPARE_SHARE * width(stops) + _SPARE_EMS * (1 + sum(map(str.isupper, stops)))
+    height = _LOWERED if "_" in latex else _BRACKETED if re.search(r"[(/\[|]", latex) else _PLAIN
+    height += _RAISED * (("^" in latex) + (r"\sqrt" in latex)) + _FRACTION * _nested_fractions(
+        latex
+    )
+    return Math(0j, latex, round(ems * EM, 4), round(height, 4))
 
 
 def _nested_fractions(latex: str) -> int:
@@ -67,26 +77,20 @@ def _nested_fractions(latex: str) -> int:
 
 def label(latex: str) -> Label:
     """Escaped text, which may hold mathematics between dollar signs, centred on 0."""
-    if not re.search(r"(?<!\\)\$", _escapes()[0].sub("", latex)):
-        return text(0j, unescaped(latex))
     pieces = re.split(r"(?<!\\)\$", latex)
+    if len(pieces) == 1:
+        return text(0j, unescaped(latex))
     return mathematics("".join(x if i % 2 else rf"\text{{{x}}}" for i, x in enumerate(pieces) if x))
 
 
 def unescaped(latex: str) -> str:
     """The text that `escaped` was given."""
-    pattern, characters = _escapes()
-    return pattern.sub(lambda x: chr(int(x[1], 16)) if x[1] else characters[x[0]], latex)
-
-
-@cache
-def _escapes() -> tuple[re.Pattern[str], dict[str, str]]:
-    """What `escaped` writes for other than itself, and the character that each stands for."""
-    codes = *range(0x21, 0x7F), *range(0x391, 0x3CA), *range(0x2190, 0x2270)
-    characters = {escaped(chr(code)): chr(code) for code in reversed(codes)}
-    characters = {x: c for x, c in characters.items() if x != c and "U+" not in x} | {"{}": ""}
-    known = "|".join(map(re.escape, sorted(characters, key=len, reverse=True)))
-    return re.compile(rf"\{{\[\}}U\+([0-9A-F]{{4,5}})\]|{known}"), characters
+    found = ""
+    while latex := latex.removeprefix("{}"):
+        # After a letter, a Greek one is read as text.
+        character, end = original("a" + latex, 1) or (latex[0], 2)
+        found, latex = found + character, latex[end - 1 :]
+    return found
 
 
 def narrowed(shape: Label, room: float) -> Label:

@@ -103,13 +103,13 @@ def _place(centre: complex, width: float, height: float) -> str:
 
 def _line(shape: Line) -> str:
     points, colour, head = list(shape.points), _COLOURS[shape.colour], ""
-    if shape.arrow:
-        tip = points[-1]
-        back = next((x - tip for x in reversed(points) if x != tip), -1)
+    for end in [-1] * shape.arrow + [0] * shape.back_arrow:
+        tip = points[end]
+        back = next((x - tip for x in points[:: end or 1] if x != tip), -1)
         back *= ARROW_HEAD / abs(back)
         outline = (tip + back * z for z in (0, 1 + 0.375j, 0.68, 1 - 0.375j))
-        head = f'<path d="M{" ".join(map(_point, outline))}z" fill="{colour}" stroke="none"/>'
-        points[-1] += 0.6 * back
+        head += f'<path d="M{" ".join(map(_point, outline))}z" fill="{colour}" stroke="none"/>'
+        points[end] += 0.6 * back
     path = f"M{_point(points[0])}{'C' if shape.curved else 'L'}{' '.join(map(_point, points[1:]))}"
     style = _STROKES[shape.stroke] + f' stroke="{colour}"' * (shape.colour != "black")
     style += f' stroke-width="{_THICK * _UNITS:g}"' * shape.thick
@@ -123,13 +123,9 @@ def _box(shape: Box) -> str:
 
 
 def _text(shape: Text) -> str:
-    """Latin text is held to its width, so that it fits in whichever font the reader has."""
     needed = text(0j, shape.text, shape.small).width
     size = (_SMALL_TYPE if shape.small else _TYPE) * min(shape.width / (needed or 1), 1)
     style = f' font-size="{_length(size)}"' * (size != _TYPE and needed > 0)
-    if shape.text.isascii() and len(shape.text) > 2:
-        length = _length(0.97 * min(needed, shape.width))
-        style += f' textLength="{length}" lengthAdjust="spacingAndGlyphs"'
     at = anchor(shape) - 1j * _BASELINE * size
     place = f'x="{_length(at.real)}" y="{_length(-at.imag)}"'
     words = html.escape(shape.text, quote=False)
@@ -141,7 +137,9 @@ def _math(shape: Math, mathml: Callable[[str], str]) -> str:
         f"display:flex;height:100%;align-items:center;justify-content:{_JUSTIFIED[shape.align]};"
         f"font-size:{_length(_TYPE * shape.scale)}px;line-height:1;white-space:nowrap;color:#000"
     )
+    place = _place(shape.centre, shape.width, shape.height)
+    turn = f' transform="rotate({-shape.angle} {_point(shape.centre)})"' * bool(shape.angle)
     return (
-        f'<foreignObject {_place(shape.centre, shape.width, shape.height)} overflow="visible">'
+        f'<foreignObject {place}{turn} overflow="visible">'
         f'<div style="{style}">{mathml(shape.latex)}</div></foreignObject>'
     )

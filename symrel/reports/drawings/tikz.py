@@ -11,6 +11,7 @@ from symrel.reports.drawings.geometry import (
     Fill,
     Label,
     Line,
+    Math,
     Stroke,
     Text,
     anchor,
@@ -78,7 +79,7 @@ def _line(shape: Line) -> str:
         rows = (rest[i : i + _POINTS_IN_A_ROW] for i in range(0, len(rest), _POINTS_IN_A_ROW))
         path = "\n  ".join("--" + "--".join(row) for row in rows)
     style = _COLOURS[shape.colour], "thick" * shape.thick, _STROKES[shape.stroke]
-    return _draw(first + path, *style, "->" * shape.arrow)
+    return _draw(first + path, *style, "<" * shape.back_arrow + "->" * shape.arrow)
 
 
 def _box(shape: Box) -> str:
@@ -96,7 +97,9 @@ def _label(shape: Label) -> str:
     else:
         words = rf"\vphantom{{Ag}}${shape.latex}$"
     fitted = rf"\fit{{{rounded(shape.width + 0.005)}cm}}{{{words}}}"
-    return rf"\node{_ANCHORS[shape.align]} at {_point(anchor(shape))} {{{fitted}}};"
+    turned = isinstance(shape, Math) and shape.angle
+    option = f"[rotate={turned}]" if turned else _ANCHORS[shape.align]
+    return rf"\node{option} at {_point(anchor(shape))} {{{fitted}}};"
 
 
 def _draw(path: str, *options: str) -> str:
