@@ -11,7 +11,6 @@ from importlib.resources import files
 from typing import assert_never
 
 from symrel.printing.layout import unaligned
-from symrel.printing.widths import width
 from symrel.reports.drawings.svg import svg
 from symrel.reports.writers.blocks import (
     Block,
@@ -24,6 +23,7 @@ from symrel.reports.writers.blocks import (
     Table,
     Title,
 )
+from symrel.reports.writers.lines import ems
 from symrel.reports.writers.markup import group_end, plain, read
 from symrel.reports.writers.mathml import mathml, tree
 from symrel.reports.writers.prose import formula, prose
@@ -112,18 +112,18 @@ def _equation(equation: Equation) -> str:
     lines, lefts, rights = [], [0.0], [0.0]
     for row in rows:
         left, _, right = row.partition("&") if len(rows) > 1 else ("", "", unaligned(row))
-        text, widest = formula("{}" + right if left.strip() else right, display=True)
+        text, widest = formula("{}" + right if len(rows) > 1 else right, display=True)
         side = mathml(left, True) if left.strip() else ""
         lines.append(f"<div><span>{side}</span><span>{text}</span></div>")
-        lefts.append(width(left))
+        lefts.append(ems(left))
         rights.append(widest)
     classes = "equation" + " long" * (len(equation.rows) > _UNBROKEN_ROWS)
     anchor = f' id="equation-{equation.number}"' if equation.number else ""
     tag = f'<span class="number">({equation.number})</span>' if equation.number else ""
-    ems = f"--left:{max(lefts):.1f};--right:{max(*rights, 1):.1f}"
+    sizes = f"--left:{max(lefts):.1f};--right:{max(*rights, 1):.1f}"
     body = "\n".join(lines)
     return (
-        f'<div class="{classes}"{anchor}><div class="scroll"><div class="rows" style="{ems}">\n'
+        f'<div class="{classes}"{anchor}><div class="scroll"><div class="rows" style="{sizes}">\n'
         f"{body}\n</div></div>{tag}</div>"
     )
 

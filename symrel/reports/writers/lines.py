@@ -2,7 +2,7 @@ r"""Where a formula may break across lines. Browsers break none, so a page sets 
 
 >>> from symrel.reports.writers.lines import pieces
 >>> pieces(r"\frac{a + b + c + d}{2} + e f g h (i + j + k)")
-['\\frac{a + b + c + d}{2} ', '{}+ e f g h (i + j + k)']
+[['\\frac{a + b + c + d}{2} '], ['{}+ e f g h (i + j + k)']]
 """
 
 from __future__ import annotations
@@ -14,8 +14,11 @@ from symrel.printing.widths import width
 _SHORT = 8.0  # ems up to which neighbours stay together
 _LONG = 14.0  # ems from which a piece breaks within its brackets too
 _DEEPEST = 3  # brackets within brackets
+_FIRST_WIDE = 0x2E80  # from here on most characters are square, as Chinese ones are
 
+_CODE_POINT = re.compile(r"\{\[\}U\+([0-9A-F]+)\]")
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\(?:left|right)(?![a-z])|\\[A-Za-z]+|\\.|.", re.S)
+_SIZED = re.compile(r"\\(?:(left|right)(?![a-z])|.)")
 _TALL = re.compile(r"\\(d?frac|begin|sum|prod|int|sqrt|binom|right\.|left\.|middle)")
 _OPERATORS = {"+", "-", "=", "<", ">", r"\approx", r"\sim", r"\le", r"\ge", r"\longrightarrow"}
 _GAPS = {r"\quad", r"\qquad", r"\ ", r"\,"}
@@ -23,26 +26,45 @@ _OPENING, _CLOSING = {"(", "[", r"\{"}, {")", "]", r"\}"}
 _FACTORS = {(")", "("), (")", r"\left"), ("}", r"\left"), (")", r"\frac"), ("}", r"\frac")}
 
 
-def pieces(latex: str) -> list[str]:
-    """The formula in pieces, each of which is LaTeX by itself."""
-    joined: list[str] = []
-    for piece in _split(latex, 0) if width(latex) > _SHORT else [latex]:
-        if joined and width(joined[-1]) + width(piece) <= _SHORT:
-            joined[-1] += piece
+def ems(latex: str) -> float:
+    """About how wide a formula is on a web page, which shows a character for its code point."""
+    return width(_CODE_POINT.sub(lambda x: "W" if int(x[1], 16) >= _FIRST_WIDE else "o", latex))
+
+
+def pieces(latex: str) -> list[list[str]]:
+    """The formula in clauses, and each of them in pieces, which are LaTeX by themselves.
+
+    A line should break between clauses, and only if need be within one, where brackets are open.
+    """
+    clauses = _joined(_split(latex, 0)) if ems(latex) > _SHORT else [latex]
+    return [_joined(_within_brackets(clause, 1)) for clause in clauses]
+
+
+def _within_brackets(latex: str, depth: int) -> list[str]:
+    if depth > _DEEPEST or ems(latex) <= _LONG:
+        return [latex]
+    return [x for piece in _split(latex, depth) for x in _within_brackets(piece, depth + 1)]
+
+
+def _joined(parts: list[str]) -> list[str]:
+    """Short neighbours as one piece. An empty group before a sign keeps it an operation."""
+    joined = parts[:1]
+    for part in parts[1:]:
+        if ems(joined[-1]) + ems(part) <= _SHORT:
+            joined[-1] += part
         else:
-            # The empty group keeps a sign an operation.
-            operation = joined and _TOKEN.findall(piece)[0] in _OPERATORS
-            joined.append("{}" + piece if operation else piece)
+            joined.append("{}" * (_TOKEN.findall(part)[0] in _OPERATORS) + part)
     return joined
 
 
 def _split(latex: str, deepest: int) -> list[str]:
     """Break before operators and after gaps, within at most so many brackets."""
     if deepest and not _TALL.search(latex):  # brackets that need not grow can be parted
-        latex = re.sub(r"\\(left|right)(?![a-z])", "", latex)
-    found, last = [""], ""
+        latex = _SIZED.sub(lambda x: "" if x[1] else x[0], latex)
+    start = "{}" * latex.startswith("{}")
+    found, last = [start], ""
     groups = brackets = 0
-    for token in _TOKEN.findall(latex):
+    for token in _TOKEN.findall(latex.removeprefix(start)):
         if not groups and brackets <= deepest and last and not token.isspace():
             is_operation = token in _OPERATORS and last not in {*_OPERATORS, *_OPENING, *"^_,"}
             is_factor = deepest and (last, token) in _FACTORS
@@ -54,10 +76,4 @@ def _split(latex: str, deepest: int) -> list[str]:
         groups += token in ("{", r"\left") or token.startswith(r"\begin")
         groups -= token in ("}", r"\right") or token.startswith(r"\end")
         last = last if token.isspace() else token
-    return [
-        part
-        for piece in found
-        for part in (
-            _split(piece, deepest + 1) if deepest < _DEEPEST and width(piece) > _LONG else [piece]
-        )
-    ]
+    return found

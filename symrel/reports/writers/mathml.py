@@ -26,13 +26,14 @@ _REWRITTEN = {
     r"\\\\(?:\*|\[[\d.]+[a-z]{2}\])": r"\\\\",  # the style sheet spaces the rows
     r"\\begin\{aligned\}": r"\\begin{split}",
     r"\\end\{aligned\}": r"\\end{split}",
+    r"(\\begin\{\w+\}\s*)(?=\[)": r"\1{}",  # or the bracket would be read as an option
     r"(?<=\d)(?=\s*[a-z]{2})": "{}",  # 2 ex would be read as a length
     r"(?<=\d)\{,\}(?=\d)": r"\\text{,}",
 }
 _STYLES = {"textit": "italic", "textbf": "bold", "texttt": "code"}
 _SMALL = re.compile(r"\\(small|footnotesize|scriptsize)\b")
 _ALPHABETS = {"bold": "BOLD", "script": "SCRIPT", "double-struck": "DOUBLE-STRUCK"}
-_ACCENTS = {"¯": "\u0304", "~": "\u0303", "^": "\u0302"}
+_ACCENTS = {"¯", "~", "^"}
 _NEGATIVE_SPACE = "negativethinmathspace"
 
 _OPENING, _CLOSING = set("([{⌊⌈⟨"), set(")]}⌋⌉⟩")
@@ -41,7 +42,7 @@ _BINARY = _SIGNS | set("·⋅×∘∗∪∩∧∨∖⊗⊕")
 _RELATIONS = set("=<>≤≥≠≈∼≃≡∝≪≫∈∉⊂⊆→←↔⟶⇒↦∣:")
 _PUNCTUATION, _TIGHT = set(",;"), set("/|‖!.′")
 _LARGE = set("∑∏∫⋃⋂")
-_WITH_LIMITS = {"lim", "min", "max", "sup", "inf"}
+_WITH_LIMITS = {"lim", "min", "max", "sup", "inf", *"∑∏⋃⋂"}
 _SCRIPTS = {"msub", "msup", "msubsup", "munder", "mover", "munderover"}
 _THIN, _MEDIUM, _THICK = "0.17em", "0.22em", "0.28em"  # TeX's 3, 4 and 5 eighteenths
 
@@ -167,8 +168,8 @@ def _mend(element: Element, script: bool) -> None:
 
 def _mend_scripts(element: Element) -> None:
     base, mark = element[0], element[-1]
-    if base.text in _WITH_LIMITS and base.tag == "mo" and element.tag == "msub":
-        element.tag = "munder"
+    if base.text in _WITH_LIMITS and base.tag == "mo":
+        element.tag = {"msub": "munder", "msubsup": "munderover"}.get(element.tag, element.tag)
         base.set("movablelimits", "true")
     elif element.tag == "mover" and mark.text in _ACCENTS:
         element.set("accent", "true")
@@ -192,6 +193,8 @@ def _mend_table(table: Element) -> None:
             classes += ["before"] * (beside[j : j + 1] == ["solid"])
             if classes:
                 cell.set("class", " ".join(classes))
+        if len(table) > 1 and len(row):  # rows of equal height, as names may stand beside them
+            row[0].append(Element("mspace", height="0.8em", depth="0.35em"))
 
 
 def _mend_row(row: Element, script: bool) -> None:
@@ -214,8 +217,8 @@ def _mend_row(row: Element, script: bool) -> None:
         left = right = "0"
         if text in _LARGE or text[:1].isalpha():
             left = "0" if _ends_open(before) else _THIN
-            right = "0" if after in _OPENING | _CLOSING and text not in _LARGE else _THIN
-        elif script or text in _TIGHT:
+            right = _THIN if text in _LARGE or after not in {"()", *_OPENING} else "0"
+        elif script or text in _TIGHT or len(items) == 1:
             pass
         elif text in _BINARY:
             left = right = "0" if _ends_open(before) or after in _RELATIONS else _MEDIUM
@@ -251,7 +254,10 @@ def _nucleus(element: Element) -> Element:
 
 
 def _operator_text(element: Element) -> str:
+    """An operator's sign, or "()" for something in brackets; otherwise nothing."""
     nucleus = _nucleus(element)
+    if nucleus.tag == "mrow" and len(nucleus) and nucleus[0].text in _OPENING:
+        return "()"
     return (nucleus.text or "") if nucleus.tag == "mo" else ""
 
 

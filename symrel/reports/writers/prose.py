@@ -11,8 +11,7 @@ import re
 from collections.abc import Sequence
 from html import escape
 
-from symrel.printing.widths import width
-from symrel.reports.writers.lines import pieces
+from symrel.reports.writers.lines import ems, pieces
 from symrel.reports.writers.markup import Part, Span, read
 from symrel.reports.writers.mathml import mathml
 
@@ -38,8 +37,13 @@ def prose(text: str, equations: int = 0) -> str:
 
 def formula(latex: str, display: bool = False) -> tuple[str, float]:
     """A formula in pieces between which a line may break, and the width of the widest in ems."""
-    found = pieces(latex)
-    return "".join(mathml(x, display) for x in found), max(map(width, found))
+    clauses = pieces(latex)
+    texts = ["".join(mathml(x, display) for x in clause) for clause in clauses]
+    whole = "".join(
+        f'<span class="clause">{text}</span>' if len(clause) > 1 else text
+        for clause, text in zip(clauses, texts)
+    )
+    return whole, max(ems(x) for clause in clauses for x in clause)
 
 
 def _unbroken(match: re.Match[str]) -> str:
