@@ -43,20 +43,18 @@ def distances(shape, points):
     return np.hypot(np.maximum(x, 0), np.maximum(y, 0)) + np.minimum(np.maximum(x, y), 0) - radius
 
 
-def collisions(drawing, depth=0.0):
-    """The labels that anything enters by more than ``depth``, and the filled boxes that a line,
-    another box or mathematics enters.
-    """
+def collisions(drawing):
+    """The labels that anything enters, and the boxes that anything but text enters."""
     strokes = [outline(shape) for shape in drawing]
     points = np.concatenate(strokes)
     owners = np.repeat(range(len(drawing)), list(map(len, strokes)))
     is_text = np.array([isinstance(x, Text) for x in drawing])[owners]
     found = []
     for i, shape in enumerate(drawing):
-        if isinstance(shape, Line) or (isinstance(shape, Box) and shape.fill == "none"):
+        if isinstance(shape, Line) or (isinstance(shape, Box) and shape.fill in ("none", "black")):
             continue
         others = (owners != i) & (~is_text | isinstance(shape, Text | Math))
         twins = sum(x == shape for x in drawing) > 1
-        if twins or (distances(shape, points[others]) < -depth - 1e-9).any():
+        if twins or (distances(shape, points[others]) < -1e-9).any():
             found.append(shape)
     return found

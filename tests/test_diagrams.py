@@ -22,7 +22,7 @@ DERIVATIONS = Path(__file__).parent.parent / "derivations"
 RATES = [
     r"\mu", "3", r"2 \lambda_{\mathrm{DD}}", r"\frac{1}{\mathrm{MTTR}}", r"q_{12}", "0.000123",
     r"3 \lambda_{\mathrm{DU}} \left(1 - \beta\right)", r"\mathrm{Weibull}(\frac{5}{2}, 10000)",
-    r"\lambda_{\mathrm{pump}} + \lambda_{\mathrm{valve}} + \beta \left(\alpha_{1} + \alpha_{2}\right)",
+    r"\lambda_{\mathrm{pump}} + \lambda_{\mathrm{valve}} + \beta \left(\alpha_{1} + \alpha\right)",
 ]  # fmt: skip
 
 
@@ -99,8 +99,8 @@ def test_the_diagrams_of_the_derivations_are_clean_and_low():
 
 
 def test_random_chains_are_drawn_cleanly():
-    shown = [checked(*random_chain(seed))[1] for seed in range(16)]
-    assert sum(shown) >= 14
+    shown = [checked(*random_chain(seed))[1] for seed in range(12)]
+    assert sum(shown) == 12
 
 
 @pytest.mark.parametrize(("count", "extra"), [(7, 60), (16, 25), (40, 60), (120, 100)])

@@ -1,51 +1,27 @@
-"""Block diagrams, fault trees and networks: all is shown, and no text touches anything else."""
+"""Block diagrams, fault trees, networks and charts: all is shown, and no text touches anything."""
 
 import random
-from itertools import combinations, pairwise
+from itertools import combinations
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from overlaps import collisions, outline
 
 import symrel as sr
 from symrel.declarations.systems import Link
+from symrel.printing.text import escaped
+from symrel.reports.charts import Curve, bars, chart
 from symrel.reports.drawings import geometry
 from symrel.reports.drawings.block_diagrams import block_diagram
 from symrel.reports.drawings.fault_trees import fault_tree
-from symrel.reports.drawings.geometry import Box, Line, Text
-from symrel.reports.drawings.labels import text
+from symrel.reports.drawings.geometry import Box, Line, Math, Text
+from symrel.reports.drawings.labels import text, unescaped
 from symrel.reports.drawings.networks import network
 from symrel.reports.drawings.sheets import sheets
+from symrel.reports.drawings.svg import svg
 
 UNIT = sr.Component(1)
-
-
-def outline(shape):
-    """Points along a shape's strokes, or a text's rectangle, less than a letter apart."""
-    if isinstance(shape, Line):
-        path = shape.points
-    elif isinstance(shape, Box) and shape.round:
-        turns = np.exp(2j * np.pi * np.arange(25) / 24)
-        path = shape.centre + turns * shape.height / 2
-        path += np.sign(turns.real) * (shape.width - shape.height) / 2
-    else:
-        signs = (1, 1), (1, -1), (-1, -1), (-1, 1), (1, 1)
-        path = [shape.centre + complex(x * shape.width, y * shape.height) / 2 for x, y in signs]
-    return np.concatenate([np.linspace(a, b, 2 + int(10 * abs(b - a))) for a, b in pairwise(path)])
-
-
-def collisions(drawing):
-    """The texts that something runs through, and the boxes that a line enters."""
-    strokes = [outline(shape) for shape in drawing]
-    owners = np.repeat(range(len(drawing)), list(map(len, strokes)))
-    points, lines = np.concatenate(strokes), np.array([isinstance(x, Line) for x in drawing])
-    found = []
-    for i, shape in enumerate(drawing):
-        is_solid = isinstance(shape, Box) and shape.fill != "none" and not shape.round
-        if is_solid or isinstance(shape, Text):
-            x, y = abs((points - shape.centre).real), abs((points - shape.centre).imag)
-            inside = (x < shape.width / 2 - 0.03) & (y < shape.height / 2 - 0.03) & (owners != i)
-            found += [shape] * bool((inside & (lines[owners] | (not is_solid))).any())
-    return found
 
 
 def words(drawing):
@@ -136,3 +112,95 @@ def test_a_dense_network_goes_without_names():
     links = {f"link_{a}_{b}": Link(str(a), str(b)) for a, b in combinations(range(14), 2)}
     drawing, named = network(links, ["0", "1"])
     assert not named and not words(drawing) and geometry.fits_page(drawing)
+
+
+@pytest.mark.parametrize(("sense", "layout"), [("works", block_diagram), ("fails", fault_tree)])
+def test_a_wide_vote_is_drawn_low(sense, layout):
+    disks = [f"disk{i}" for i in range(14)]
+    condition = {sense: f"at_least(10, {', '.join(disks)})"}
+    [(_, drawing)], _ = sheets(
+        sr.System(dict.fromkeys(disks, UNIT), **condition)._declaration, layout
+    )
+    assert collisions(drawing) == [] and words(drawing) >= {*disks, "10/14"}
+    assert geometry.size(drawing).imag < 4.5
+
+
+def test_branches_in_columns_are_all_in_parallel():
+    units = [f"u{i}" for i in range(11)]
+    system = sr.System(dict.fromkeys(units, UNIT), works=" | ".join(units))._declaration
+    [(_, drawing)], _ = sheets(system, block_diagram)
+    wires = [outline(x) for x in drawing if isinstance(x, Line)]
+
+    def joined(point):
+        """The points on all wires that are in touch with this one."""
+        points = np.array([point])
+        while True:
+            near = [x for x in wires if abs(x[:, None] - points[::2]).min() < 0.05]
+            if len(more := np.concatenate(near)) == len(points):
+                return points
+            points = more
+
+    *boxes, first, last = (x for x in drawing if isinstance(x, Box))
+    assert len(boxes) == 11 and len({x.centre.real for x in boxes}) > 1
+    for terminal, side in (first, -0.5), (last, 0.5):
+        points = joined(terminal.centre)
+        for box in boxes:
+            assert abs(points - box.centre - side * box.width).min() < 0.01
+            assert abs(points - box.centre + side * box.width).min() > 0.1
+
+
+def test_a_network_lies_on_its_long_side():
+    links = {
+        a + b: Link(a, b) for a, b in ["ab", "bc", "cd", "ef", "fg", "gh", "ae", "bf", "cg", "dh"]
+    }
+    drawing, named = network(links, ["a", "e"])
+    assert named and collisions(drawing) == [] and geometry.size(drawing).imag < 3
+
+
+@pytest.mark.parametrize("half", [False, True])
+def test_the_labels_of_charts_are_clear_at_every_scale(half):
+    draw = random.Random(1)
+    for _ in range(25):
+        x = np.linspace(0, draw.uniform(1, 10) * 10.0 ** draw.randint(-9, 12), 9)
+        y = draw.choice([0, 1]) + draw.choice([-1, 1]) * 10 ** draw.uniform(-9, 7) * x / x[-1]
+        names = "$U(t)$", "exponential times", r"a long name with $\lambda$ in it " * 3
+        drawing = chart([Curve(name, x, y) for name in names], half)
+        assert collisions(drawing) == []
+        assert geometry.size(drawing).real <= (geometry.HALF_WIDTH if half else 14) + 1e-9
+        for align in "right", "centre":
+            ticks = [s.latex for s in drawing if isinstance(s, Math) and s.align == align]
+            assert len(set(ticks)) == len(ticks) >= 2
+
+
+def test_a_jump_is_upright_and_a_missing_value_leaves_a_gap():
+    x, y = np.array([0, 1, 1, 2, 3, 4, 5.0]), np.array([0, 2e-5, 0, 2e-5, np.nan, 0, 1e-5])
+    drawing = chart([Curve("$U$", x, y)], half=True)
+    [frame] = (s for s in drawing if isinstance(s, Box))
+    first, second, _ = (s.points for s in drawing if isinstance(s, Line) and s.thick)
+    expected = frame.width * x / 5 + 1j * frame.height * y / 2e-5
+    assert np.allclose(first, expected[:4]) and np.allclose(second, expected[5:])
+    [top] = (s for s in drawing if isinstance(s, Math) and s.latex == r"2 \cdot 10^{-5}")
+    assert top.centre.imag == pytest.approx(frame.height)
+
+
+@pytest.mark.parametrize("half", [False, True])
+def test_bars_are_ranked_and_to_scale(half):
+    names = ["valve & pipe", "b", "a name that goes on " * 5, "none of it", "zero"]
+    drawing = bars(names, [0.5, -2, 1e-5, np.nan, 0], half, axis=r"$d \ln U$")
+    assert collisions(drawing) == []
+    assert geometry.size(drawing).real <= (geometry.HALF_WIDTH if half else 14)
+    left, right, _ = (x for x in drawing if isinstance(x, Box))
+    assert left.width == pytest.approx(4 * right.width) and left.centre.imag > right.centre.imag
+    assert left.centre.real + left.width / 2 == pytest.approx(right.centre.real - right.width / 2)
+    row = [x for x in drawing if isinstance(x, Text | Math) and x.centre.imag == left.centre.imag]
+    assert (row[0].text, row[1].latex) == ("b", "-2")
+
+
+def test_in_svg_a_name_stays_text_in_its_own_script():
+    names = ["</text><b>&amp;", r"$\lambda$ {}", "насос 泵", "λ", "a--b [U+505C] x₂"]
+    assert [unescaped(escaped(name)) for name in names] == names
+    source = svg(bars(names, [5, 4, 3, 2, 1]), lambda latex: f"<math>{latex}</math>")
+    root = ElementTree.fromstring(source)
+    assert [x.text for x in root.iter("text")] == names
+    assert [x.text for x in root.iter("math")] == list("54321")
+    assert root.get("viewBox") and not any("id" in x.attrib for x in root.iter())

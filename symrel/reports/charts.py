@@ -31,7 +31,7 @@ from symrel.reports.drawings.labels import label, mathematics, narrowed, text
 
 # Centimetres. A chart's width includes its labels; its height is that of the axes.
 _FULL_WIDTH, _FULL_HEIGHT, _HALF_HEIGHT = 14.0, 4.4, 3.6
-_GAP = 0.1  # between a label and what it names
+_GAP = 0.12  # between a label and what it names
 _TICK_GAP = 0.3  # at least, between the labels of neighbouring ticks
 _SAMPLE, _ROW = 0.55, 0.45  # the length of a line in the legend, and the height of a row
 _DOT, _BAR = 0.08, 0.27

@@ -24,6 +24,7 @@ from symrel.reports.drawings.geometry import (
     Fill,
     Line,
     Math,
+    Stroke,
     Text,
     anchored,
     corners,
@@ -97,7 +98,7 @@ def diagram(
 def _box(node: Node, name: Text) -> Box:
     height = _SMALL_STATE if name.small else _STATE
     width = name.width + 0.45 * height
-    stroke = "heavy" if node.initial else "plain"
+    stroke: Stroke = "heavy" if node.initial else "plain"
     is_circle = name.width < height - (0.1 if name.small else 0.2)
     return Box(
         0j, height if is_circle else max(width, height), height, _FILLS[node.kind], stroke, True
@@ -125,17 +126,12 @@ def _placements(
     depths = placing.distances(len(nodes), edges, start)
     first = placing.folded(placing.layered(depths, edges), columns)
     wear, count = [list(_FILLS).index(node.kind) for node in nodes], len(nodes)
-    rings = []
     if count in _RINGS and len(edges) > _DENSE * count * (count - 1):
-        rings = [placing.ring(sorted(range(count), key=lambda i: (i != start, wear[i])))]
+        return [placing.ring(sorted(range(count), key=lambda i: (i != start, wear[i])))]
     if count > MOST_LABELLED or len(edges) > _MOST_SEARCHED:
-        return rings or [first]
+        return [first]
     found = placing.searched(first, edges, wear, depths, columns)
-    return rings + [
-        cells
-        for cost, cells in found[: _PLACEMENTS - len(rings)]
-        if cost <= found[0][0] + _NEARLY_BEST
-    ]
+    return [cells for cost, cells in found[:_PLACEMENTS] if cost <= found[0][0] + _NEARLY_BEST]
 
 
 def _with_rates(
@@ -153,6 +149,10 @@ def _with_rates(
         labels = {pair: keys.get(x.latex, x) for pair, x in fitting.items()}
         attempts: list[_Attempt] = []
         for (row_gap, stretch), cells in product(_SPACINGS, placements):
+            if (row_gap, stretch) == _SPACINGS[-1] and any(
+                len(x.labels) == len(labels) for x in attempts
+            ):
+                break
             states = _arranged(boxes, cells, _gaps(cells, labels, stretch), row_gap, _LEAST_GAP)
             if not attempts or whole(size(states).imag - _TALLEST) < 0:
                 attempts.append(_attempt(states, rates, labels))

@@ -11,10 +11,12 @@ from symrel.reports.drawings.geometry import (
     Box,
     Drawing,
     Stroke,
+    Text,
     corners,
     line,
     moved,
     shortened,
+    size,
 )
 from symrel.reports.drawings.labels import LINE_HEIGHT, named_box, text
 from symrel.reports.drawings.sheets import Part
@@ -24,6 +26,8 @@ _LEAD = 0.3  # the wire on each side of a part
 _GAP = 0.22  # between branches
 _MARGIN = 0.17  # inside a frame
 _FAN = 0.55  # the width over which branches meet at a vote or a switch
+_TALLEST, _FEWEST_ROWS = 4.6, 3  # branches that would be higher stand in columns, of so many rows
+_COLUMNS_SHARE = 0.85  # of a row, which such columns may take
 _LONGEST_TITLE = 36  # characters
 
 
@@ -64,12 +68,15 @@ def _unframed(part: Part, room: float) -> _Piece:
         case And():
             return _series([_piece(x, room - _LEAD) for x in part.inputs], room)
     branches = [_piece(x, room - 2 * (_LEAD + _FAN)) for x in part.inputs]
-    match part.condition:
-        case AtLeast(k, operands):
-            return _parallel(branches, vote=f"{k}/{len(operands)}")
-        case Spare():
-            return _parallel(branches, switched=True)
-    return _parallel(branches)
+    if isinstance(condition := part.condition, Spare):
+        return _parallel(branches, switched=True)
+    vote = f"{condition.k}/{len(condition.operands)}" if isinstance(condition, AtLeast) else ""
+    single = _parallel(branches, vote)
+    if size(single.shapes).imag > _TALLEST:
+        for rows in range(_FEWEST_ROWS, (len(branches) + 1) // 2 + 1):
+            if (piece := _in_columns(branches, rows, vote)).end.real <= _COLUMNS_SHARE * room:
+                return piece
+    return single
 
 
 def _box(part: Part, words: str) -> _Piece:
@@ -118,6 +125,31 @@ def _series(pieces: list[_Piece], room: float) -> _Piece:
     return _Piece([*shapes, line(end, edge)], edge)
 
 
+def _in_columns(branches: list[_Piece], rows: int, vote: str) -> _Piece:
+    """Parallel branches in columns. A wire above feeds each column, and one below collects them."""
+    columns = [_parallel(branches[k : k + rows]) for k in range(0, len(branches), rows)]
+    low, high = corners(shape for column in columns for shape in column.shapes)
+    top, bottom = 1j * (high.imag + _GAP), 1j * (low.imag - _GAP)
+    shapes: Drawing = []
+    left = 0.0
+    for column in columns:
+        end = left + column.end
+        shapes += line(left, left + top), line(end, end.real + bottom), *moved(column.shapes, left)
+        last, left = left, end.real + _LEAD
+    shapes += line(top, last + top), line(columns[0].end.real + bottom, end.real + bottom)
+    if not vote:
+        return _Piece(shapes, end)
+    label, circle = _junction(vote)
+    shapes += line(end, end + _LEAD), *moved([circle, label], end + _LEAD + circle.width / 2)
+    return _Piece(shapes, end + _LEAD + circle.width)
+
+
+def _junction(word: str) -> tuple[Text, Box]:
+    label = text(0j, word, small=True)
+    diameter = max(label.width + 0.2, 0.48)
+    return label, Box(0j, diameter, diameter, round=True)
+
+
 def _parallel(branches: list[_Piece], vote: str = "", switched: bool = False) -> _Piece:
     """One above another. They may part at a switch, or meet at a vote."""
     levels, floor = [], _GAP
@@ -126,8 +158,8 @@ def _parallel(branches: list[_Piece], vote: str = "", switched: bool = False) ->
         levels.append(floor - _GAP - high.imag)
         floor = levels[-1] + low.imag
     entries = [1j * (level - (levels[0] + levels[-1]) / 2) for level in levels]
-    label = text(0j, vote or "S", small=True)
-    radius = max(label.width / 2 + 0.1, 0.24)
+    label, circle = _junction(vote or "S")
+    radius = circle.width / 2
     left = 2 * radius + _FAN if switched else 0
     right = left + max(branch.end.real for branch in branches) + 2 * _LEAD
     shapes: Drawing = []
@@ -144,8 +176,7 @@ def _parallel(branches: list[_Piece], vote: str = "", switched: bool = False) ->
         spokes = [
             line(a, b, stroke=others if i else "plain") for i, (a, b) in enumerate(zip(rims, ends))
         ]
-        circle = Box(centre, 2 * radius, 2 * radius, round=True)
-        return [*spokes, circle, replace(label, centre=centre)]
+        return [*spokes, *moved([circle, label], centre)]
 
     if switched:
         shapes += junction(radius, [left + entry for entry in entries], "dashed")

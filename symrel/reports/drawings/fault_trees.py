@@ -9,13 +9,14 @@ from itertools import groupby
 
 from symrel.declarations.conditions import And, AtLeast, Condition, InOrder, Not, Or, Spare
 from symrel.reports.drawings.geometry import (
+    PAGE_WIDTH,
     Box,
     Drawing,
     Text,
     corners,
-    fits_page,
     line,
     moved,
+    size,
 )
 from symrel.reports.drawings.labels import named_box, text
 from symrel.reports.drawings.sheets import Part
@@ -25,18 +26,20 @@ _STEM = 0.22  # the wire above and below a bar that joins inputs
 _GAP = 0.25  # between neighbours
 _MARK = 0.26  # the size of the symbol under an event
 _GATE_WIDTH, _GATE_HEIGHT, _ARCH = 0.9, 0.72, 0.1
-_MOST_STACKED = 7  # events in one column
+_STACKED = (1, 2, 3, 4, 7)  # the most events in one column, in the order in which they are tried
 _STEPS = 8  # straight pieces in a quarter of a circle
 
 
 def fault_tree(top: Part) -> Drawing:
-    """The drawing of one sheet. If it is too wide, neighbouring events are stacked in columns."""
+    """The drawing of one sheet. Neighbouring events are stacked as far as the width demands."""
     named = top if top.name else replace(top, name="system fails")
-    wide = _piece(named, stacked=False)
-    return wide if fits_page(wide) else _piece(named, stacked=True)
+    for stacked in _STACKED:
+        if size(drawing := _piece(named, stacked)).real <= PAGE_WIDTH:
+            break
+    return drawing
 
 
-def _piece(part: Part, stacked: bool) -> Drawing:
+def _piece(part: Part, stacked: int) -> Drawing:
     if not part.inputs:
         return _event(part)[1]
     shapes: Drawing = []
@@ -61,9 +64,9 @@ def _piece(part: Part, stacked: bool) -> Drawing:
     return shapes
 
 
-def _columns(gate: Part, stacked: bool) -> list[Drawing]:
+def _columns(gate: Part, stacked: int) -> list[Drawing]:
     """The inputs, side by side. Their order is kept where it matters."""
-    if not stacked:
+    if stacked == 1:
         return [_piece(part, stacked) for part in gate.inputs]
     ordered = isinstance(gate.condition, Spare | InOrder)
     inputs = gate.inputs if ordered else sorted(gate.inputs, key=lambda part: not part.inputs)
@@ -73,7 +76,7 @@ def _columns(gate: Part, stacked: bool) -> list[Drawing]:
         if are_gates or len(parts) == 1:
             columns += [_piece(part, stacked) for part in parts]
         else:
-            height = math.ceil(len(parts) / math.ceil(len(parts) / _MOST_STACKED))
+            height = math.ceil(len(parts) / math.ceil(len(parts) / stacked))
             columns += [_stack(parts[i : i + height]) for i in range(0, len(parts), height)]
     return columns
 

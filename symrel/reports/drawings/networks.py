@@ -18,15 +18,17 @@ from symrel.reports.drawings.geometry import (
     Drawing,
     Line,
     Points,
-    corners,
     moved,
     rim,
+    size,
 )
 from symrel.reports.drawings.labels import named_box
 
 MOST_NODES, MOST_LINKS = 150, 400
 
 _WIDEST = 1.4 * PAGE_WIDTH  # names are still legible when this is shrunk to the page
+_FLAT, _WIDEST_FLAT = 0.55, 14.0  # heights are first tried at this share, up to this width
+_LEVEL = 0.15  # nodes of a grid that are less than this share of a link apart are lined up
 _STARTS, _ITERATIONS = 4, 150
 _ALIGNED = 0.85  # links that agree so well on two directions are turned to the axes
 _CLEARANCE, _LEAST_WIRE = 0.08, 0.25
@@ -44,13 +46,13 @@ def network(links: Mapping[str, Link], terminals: Sequence[str]) -> tuple[Drawin
     ends = np.array([(number[link.start], number[link.end]) for link in links.values()])
     places = _upright(_places(len(nodes), ends), ends)
     width, height = np.ptp(places.real), np.ptp(places.imag)
-    for detours in (False, True):
-        scale = _SPACING
-        while scale * max(width, height) <= _WIDEST:
-            at = dict(zip(nodes, (scale * places).tolist()))
+    for detours, flattening in (False, _FLAT), (False, 1), (True, 1):
+        scale, flattened = _SPACING, places.real + 1j * flattening * places.imag
+        while scale * max(width, height) <= (_WIDEST if flattening == 1 else _WIDEST_FLAT):
+            at = dict(zip(nodes, (scale * flattened).tolist()))
             if drawing := _with_names(links, at, terminals, detours):
-                low, high = corners(drawing)
-                if (high - low).imag <= PAGE_HEIGHT * max((high - low).real / PAGE_WIDTH, 1):
+                extent = size(drawing)
+                if extent.imag <= PAGE_HEIGHT * max(extent.real / PAGE_WIDTH, 1):
                     return drawing, True
                 break
             scale *= _GROWTH
@@ -83,14 +85,21 @@ def _places(count: int, ends: NDArray[np.int_]) -> Points:
 
 
 def _upright(z: Points, ends: NDArray[np.int_]) -> Points:
-    """The first terminal goes left of the second, and a grid is turned to the axes."""
+    """The first terminal goes left of the second, unless that is tall. A grid follows the axes."""
     z = (z - z[0]) * cmath.exp(-1j * cmath.phase(z[1] - z[0]))
     if next((y for y in z.imag if abs(y) > 1e-3), 1) < 0:
         z = z.conjugate()
     agreement = np.exp(4j * np.angle(z[ends[:, 1]] - z[ends[:, 0]])).mean()
     if abs(agreement) > _ALIGNED:  # of two equal turns, always the clockwise one
         z = z * cmath.exp(-0.25j * (cmath.phase(agreement * cmath.exp(-0.1j)) + 0.1))
-    return z.round(3)
+        z = _lined_up(z.real) + 1j * _lined_up(z.imag)
+    return (-1j * z if np.ptp(z.imag) > 1.23 * np.ptp(z.real) else z).round(3)
+
+
+def _lined_up(x: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each coordinate as the mean of those near it."""
+    near = abs(x[:, None] - x) < _LEVEL
+    return near @ x / near.sum(axis=1)
 
 
 def _bare(

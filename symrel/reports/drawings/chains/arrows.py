@@ -14,7 +14,10 @@ from symrel.reports.drawings.geometry import Box, Line, Points, corners, whole
 
 # Centimetres.
 _CLEARANCE = 0.1  # between an arrow and a state that it passes
-_APART, _BULGE = 0.08, 0.1  # of each of two opposite arrows from their middle; more, if level
+_APART, _BULGE = (
+    0.08,
+    0.1,
+)  # of each of two opposite arrows from their middle; more, in a single row
 _PASSAGE = 0.19  # the same for a detour, and at most half the gap between rows
 _LOOP = 0.62  # the reach of a loop's control points, beyond a state's height
 _CELL, _BORDER = 0.1, 4.5  # of the map of ink
@@ -45,6 +48,7 @@ def arrows(
     )
     doubled = {(i, j) for i, j in links if labelled and i != j and (j, i) in pairs}
     ink, care = (_Ink(states, 0.65), 1) if labelled else (_Ink(states, 0.2), _BARE)
+    in_a_row = len({int(whole(x.centre.imag)) for x in states}) == 1
     options = {link: _options(states, *link, _APART * (link in doubled)) for link in links}
     chosen: dict[tuple[int, int], Points] = {}
     costs = {}
@@ -61,8 +65,8 @@ def arrows(
     lines = {}
     for (i, j), way in chosen.items():
         if (i, j) in doubled:
-            lines[i, j] = _clipped(_on_left(way), states[i], states[j])
-            lines[j, i] = _clipped(_on_left(way[::-1]), states[j], states[i])
+            lines[i, j] = _clipped(_on_left(way, in_a_row), states[i], states[j])
+            lines[j, i] = _clipped(_on_left(way[::-1], in_a_row), states[j], states[i])
         else:
             lines[i, j] = _clipped(way, states[i], states[j], i != j and (j, i) in pairs)
     return lines, sum(costs.values())
@@ -91,28 +95,32 @@ class _Ink:
         low, high = corners(states)
         self._origin, self._reach = low - complex(_BORDER, _BORDER), round(reach / _CELL)
         extent = whole(np.array([(high - low).real, (high - low).imag]) + 2 * _BORDER)
-        self._map = np.zeros(extent // round(1000 * _CELL), np.int64)
+        self._columns, self._rows = (extent // round(1000 * _CELL)).tolist()
+        self._map = np.zeros(self._columns * self._rows, np.int64)
+        self._known: dict[bytes, NDArray[np.int64]] = {}
         offsets = np.arange(-self._reach, self._reach + 1)
         squared = offsets[:, None] ** 2 + offsets**2
         self._blot = np.maximum(self._reach**2 - squared, 0) ** 2
         self._blot += 2 * self._reach**4 * (squared <= 2)
-        self._offsets = offsets[:, None] * self._map.shape[1] + offsets
+        self._offsets = offsets[:, None] * self._rows + offsets
 
     def _cells(self, points: Points) -> NDArray[np.int64]:
         z = (points - self._origin) / _CELL
         x, y = (
-            np.clip(whole(part) // 1000, self._reach, size - 1 - self._reach)
-            for part, size in zip((z.real, z.imag), self._map.shape)
+            (whole(part) // 1000).clip(self._reach, size - 1 - self._reach)
+            for part, size in zip((z.real, z.imag), (self._columns, self._rows))
         )
-        return x * self._map.shape[1] + y
+        return x * self._rows + y
 
     def add(self, way: Points, sign: int) -> None:
-        cells = self._cells(spaced(Line(tuple(way), curved=True), _CELL))
+        if (key := way.tobytes()) not in self._known:
+            self._known[key] = self._cells(spaced(Line(tuple(way), curved=True), _CELL))
+        cells = self._known[key]
         blots = np.tile(sign * self._blot.ravel(), len(cells))
-        np.add.at(self._map.reshape(-1), (cells[:, None] + self._offsets.ravel()).ravel(), blots)
+        np.add.at(self._map, (cells[:, None] + self._offsets.ravel()).ravel(), blots)
 
     def at(self, points: Points) -> NDArray[np.float64]:
-        return self._map.reshape(-1)[self._cells(points)] / self._blot[self._reach].sum()
+        return self._map[self._cells(points)] / self._blot[self._reach].sum()
 
 
 def _options(
@@ -123,6 +131,7 @@ def _options(
     Returns their control points, points along them, the length outside the two states that each
     of these stands for, and each curve's own cost.
     """
+    own: NDArray[np.float64]
     if i == j:
         turns = [cmath.rect(1, math.pi / 4 * k) for k in (2, 6, 4, 0, 1, 3, 5, 7)]
         feet = [_port(states[i], states[i].centre + 9 * round(z.real)) for z in turns]
@@ -130,7 +139,7 @@ def _options(
         ways = np.array(
             [[x, x + z * reach, x + z * reach.conjugate(), x] for x, z in zip(feet, turns)]
         )
-        own = 0.05 * np.arange(len(turns))
+        own = np.linspace(0, 0.35, len(turns))
     else:
         start, end = _port(states[i], states[j].centre), _port(states[j], states[i].centre)
         length = abs(end - start)
@@ -153,10 +162,7 @@ def _options(
     ]
     if not others:
         return ways, paths, weights, own
-    gaps = (
-        outside(paths, others).min(axis=2)
-        - spread * (1 + _BULGE / _APART * _is_level(ways))[:, None]
-    )
+    gaps = outside(paths, others).min(axis=2) - spread
     own += _CLOSE * (np.maximum(_ROOM - gaps, 0) ** 2 * weights).sum(axis=1) / _ROOM
     levels = [x.centre.imag for x in states]
     beyond = np.maximum(paths.imag - max(levels), min(levels) - paths.imag).max(axis=1)
@@ -201,15 +207,11 @@ def _detour(states: Sequence[Box], i: int, j: int, ink: _Ink) -> Points:
     return np.array(way)
 
 
-def _is_level(ways: Points) -> NDArray[np.bool_]:
-    return np.asarray(whole(np.ptp(ways.imag, axis=-1)) == 0)
-
-
-def _on_left(way: Points) -> Points:
-    """The way, moved to its left. A level one also bulges."""
+def _on_left(way: Points, bulging: bool) -> Points:
+    """The way, moved to its left. A level one may also bulge."""
     directions = np.gradient(way)
     offsets = np.full(len(way), _APART)
-    if _is_level(way):
+    if bulging and not whole(np.ptp(way.imag)):
         offsets[1:3] += _BULGE / 0.75
     return way + 1j * offsets * directions / abs(directions)
 

@@ -133,7 +133,7 @@ def ring(order: Sequence[int]) -> Cells:
     for k, state in enumerate(order[1:]):
         column = k // 2 + 1
         rise = 0 if column > inner else 2 + (1 < column < inner)
-        cells[state] = column, rise * (1 if k % 2 else -1)
+        cells[state] = 2 * column - 1 - (column > inner), rise * (1 if k % 2 else -1)
     return [cells[i] for i in range(len(order))]
 
 

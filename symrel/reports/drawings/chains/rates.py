@@ -23,7 +23,7 @@ _SHARES = np.linspace(0.14, 0.86, 19)  # of an arrow's length, at which its labe
 
 # Costs: for being at an arrow's end, for a slope, for each centimetre from the arrow, for being
 # as near as may be to another arrow, and for being below.
-_OFF_CENTRE, _SLOPED, _FAR, _CROWDED, _BELOW = 1.0, 0.22, 1.5, 1.2, 0.3
+_OFF_CENTRE, _SLOPED, _FAR, _CROWDED, _BELOW = 1.0, 0.3, 2.2, 1.2, 0.3
 _TAKEN = 10**6
 
 
@@ -97,7 +97,7 @@ def _places(
     slopes = np.where(whole(ahead.real) < 0, -ahead, ahead)
     may_slope = (whole(abs(np.angle(slopes)) - _STEEPEST) < 0) & (label.width > _LEAST_SLOPED)
     rows = np.tile(np.append(np.arange(len(at)), np.flatnonzero(may_slope)), 2)
-    turns = np.tile(np.append(np.ones(len(at)), slopes[may_slope]), 2)
+    turns = np.tile(np.append(np.ones(len(at), complex), slopes[may_slope]), 2)
     normals = 1j * ahead[rows] * np.repeat([1, -1], len(rows) // 2)
     half, facing = complex(label.width, label.height) / 2, normals / turns
     reach = abs(facing.real) * half.real + abs(facing.imag) * half.imag
