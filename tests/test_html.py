@@ -178,6 +178,14 @@ def test_breaking_a_formula_changes_no_symbol_and_no_space(random, depth):
     assert [x for piece in parts for x in tokens(piece)] == tokens(latex)
 
 
+def test_a_sentence_breaks_between_words():
+    [clause] = pieces(r"\quad (\text{a sum of 45 exponential terms, which are too many})")
+    words = ["".join(fromstring(mathml(piece)).itertext()).replace("\xa0", " ") for piece in clause]
+    assert (
+        len(words) > 2 and "".join(words) == "(a sum of 45 exponential terms, which are too many)"
+    )
+
+
 def test_equations_are_numbered_and_cited():
     document = Document("")
     numbers = [document.equation("", ["a &= b"], numbered=x) for x in (True, False, True)]

@@ -11,6 +11,7 @@ from importlib.resources import files
 from typing import assert_never
 
 from symrel.printing.layout import unaligned
+from symrel.reports.drawings.geometry import Drawing, corners
 from symrel.reports.drawings.svg import svg
 from symrel.reports.writers.blocks import (
     Block,
@@ -91,7 +92,7 @@ def _block(block: Block, equations: int) -> str:
         case Table():
             return _table(block)
         case Figure(pictures, caption, number):
-            drawn = "\n".join(svg(picture, mathml) for picture in pictures)
+            drawn = "\n".join(map(_picture, pictures))
             return (
                 f'<figure><div class="pictures">{drawn}</div>\n<figcaption><b>Figure {number}.</b> '
                 f"{prose(caption, equations)}</figcaption></figure>"
@@ -99,6 +100,11 @@ def _block(block: Block, equations: int) -> str:
         case PageBreak():
             return '<div class="page-break"></div>'
     assert_never(block)
+
+
+def _picture(drawing: Drawing) -> str:
+    low, high = corners(drawing)
+    return f'<div class="scroll" style="--cm:{(high - low).real:.1f}">{svg(drawing, mathml)}</div>'
 
 
 def _equation(equation: Equation) -> str:

@@ -19,6 +19,7 @@ _FIRST_WIDE = 0x2E80  # from here on most characters are square, as Chinese ones
 _CODE_POINT = re.compile(r"\{\[\}U\+([0-9A-F]+)\]")
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\(?:left|right)(?![a-z])|\\[A-Za-z]+|\\.|.", re.S)
 _SIZED = re.compile(r"\\(?:(left|right)(?![a-z])|.)")
+_SENTENCE = re.compile(r"\\text\{[A-Za-z0-9 ,;.()]{20,}\}")
 _TALL = re.compile(r"\\(d?frac|begin|sum|prod|int|sqrt|binom|right\.|left\.|middle)")
 _OPERATORS = {"+", "-", "=", "<", ">", r"\approx", r"\sim", r"\le", r"\ge", r"\longrightarrow"}
 _GAPS = {r"\quad", r"\qquad", r"\ ", r"\,"}
@@ -61,6 +62,8 @@ def _split(latex: str, deepest: int) -> list[str]:
     """Break before operators and after gaps, within at most so many brackets."""
     if deepest and not _TALL.search(latex):  # brackets that need not grow can be parted
         latex = _SIZED.sub(lambda x: "" if x[1] else x[0], latex)
+    if deepest:  # each word of a sentence is a text of its own
+        latex = _SENTENCE.sub(lambda x: x[0].replace(" ", r" }\text{"), latex)
     start = "{}" * latex.startswith("{}")
     found, last = [start], ""
     groups = brackets = 0
@@ -68,7 +71,9 @@ def _split(latex: str, deepest: int) -> list[str]:
         if not groups and brackets <= deepest and last and not token.isspace():
             is_operation = token in _OPERATORS and last not in {*_OPERATORS, *_OPENING, *"^_,"}
             is_factor = deepest and (last, token) in _FACTORS
-            if is_operation or is_factor or (last in _GAPS and token not in {*_GAPS, *"^_"}):
+            follows_gap = last in _GAPS and token not in {*_GAPS, *"^_"}
+            is_word = deepest and (last, token) == ("}", r"\text")
+            if is_operation or is_factor or is_word or (follows_gap and _has_ink(found[-1])):
                 found.append("")
         found[-1] += token
         if last not in (r"\left", r"\right") and not groups:
@@ -77,3 +82,7 @@ def _split(latex: str, deepest: int) -> list[str]:
         groups -= token in ("}", r"\right") or token.startswith(r"\end")
         last = last if token.isspace() else token
     return found
+
+
+def _has_ink(latex: str) -> bool:
+    return not set(_TOKEN.findall(latex)) <= {*_GAPS, *"{} "}
