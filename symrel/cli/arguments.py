@@ -54,12 +54,24 @@ def parser() -> argparse.ArgumentParser:
     _format(sensitivity, "table", "csv", "json")
     sensitivity.add_argument("-o", "--output", metavar="FILE", help="draw ranked bars too")
 
-    report = _command(commands, "report", "write a LaTeX or PDF document", "NAME=VALUE")
+    report = _command(commands, "report", "write a web page, LaTeX or a PDF", "NAME=VALUE")
     report.add_argument(
         "-o",
         "--output",
         metavar="FILE",
-        help=".tex or .pdf; by default both, named after the model, in this folder",
+        help=".html, .tex or .pdf; by default all, named after the model, in this folder",
+    )
+    report.add_argument(
+        "--measures",
+        action="append",
+        metavar="NAMES",
+        help="what it holds, such as mttf,unavailability; by default all that suit the model",
+    )
+    report.add_argument(
+        "--rare",
+        action="append",
+        metavar="NAMES",
+        help="the small parameters of the leading terms; by default the failure rates; '' for none",
     )
     report.add_argument("--simulate", type=int, metavar="RUNS", help="overlay a simulation")
 
@@ -105,7 +117,7 @@ def _command(
     if name != "report":
         command.add_argument("measures", nargs=count, metavar="MEASURE")
     _repeatable(command, "--at", _pair, at)
-    _repeatable(command, "--limit", _limit, "raise terms=1e7 or seconds=600")
+    _repeatable(command, "--limit", _limit, "change terms=1e7 or seconds=600")
     file = command.add_argument_group("what a file leaves open")
     for option in ("down", "changeable"):
         file.add_argument(

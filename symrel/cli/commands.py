@@ -87,23 +87,25 @@ def _with_picture(text: str, arguments: Namespace) -> Outcome:
 
 
 def run_report(arguments: Namespace) -> Outcome:
-    """Write the named report, or else both LaTeX and PDF beside each other."""
-    from symrel.reports.typesetting import NO_TEX, has_tex, typeset
+    """Write the named report; or else a web page, LaTeX and, if TeX is installed, a PDF."""
+    from symrel.reports.typesetting import has_tex, typeset
     from symrel.reports.writing import document_of, report
 
     model, values = request.model_of(arguments), request.settings(arguments)
+    runs, measures, rare = arguments.simulate, arguments.measures, arguments.rare
     if arguments.output:
-        report(model, arguments.output, values, simulate=arguments.simulate)
+        report(model, arguments.output, values, simulate=runs, measures=measures, rare=rare)
         return Outcome(remark=f"wrote {arguments.output}")
     stem = Path(arguments.model).stem
-    source = str(document_of(model, values, runs=arguments.simulate))
-    if not has_tex():
-        write_atomically(f"{stem}.tex", source)
-        return Outcome(remark=f"wrote {stem}.tex; {NO_TEX}")
-    pdf = typeset(source).pdf
-    write_atomically(f"{stem}.tex", source)
-    write_atomically(f"{stem}.pdf", pdf)
-    return Outcome(remark=f"wrote {stem}.tex and {stem}.pdf")
+    document = document_of(model, values, None, runs, measures, rare)
+    source = document.latex()
+    files: dict[str, str | bytes] = {f"{stem}.html": document.html(), f"{stem}.tex": source}
+    if has_tex():
+        files[f"{stem}.pdf"] = typeset(source).pdf
+    for name, content in files.items():
+        write_atomically(name, content)
+    *first, last = files
+    return Outcome(remark=f"wrote {', '.join(first)} and {last}")
 
 
 def run_verify(arguments: Namespace) -> Outcome:

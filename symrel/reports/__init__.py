@@ -1,4 +1,4 @@
-"""Whole documents in LaTeX."""
+"""Whole documents, in LaTeX or as web pages."""
 
 from symrel.reports.writing import report
 

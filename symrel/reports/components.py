@@ -1,4 +1,4 @@
-"""A system of components in a report: its units, its rules in words, and its drawings."""
+"""A system of components in a report: its units, and its rules in words."""
 
 from __future__ import annotations
 
@@ -8,24 +8,12 @@ from itertools import islice
 
 from symrel.algebra.field import Rat
 from symrel.declarations import ComponentDeclaration, RateOrDuration, SystemDeclaration
-from symrel.declarations.conditions import (
-    And,
-    AtLeast,
-    Condition,
-    Connected,
-    InOrder,
-    Not,
-    Or,
-    Spare,
-)
+from symrel.declarations.conditions import Condition
+from symrel.declarations.systems import UnitDeclaration
 from symrel.printing.text import escaped
 from symrel.printing.widths import width
 from symrel.reports.document import ROOM, Document, fitted
-from symrel.reports.drawings import networks
-from symrel.reports.drawings.block_diagrams import block_diagram
-from symrel.reports.drawings.fault_trees import fault_tree
 from symrel.reports.drawings.geometry import shortened
-from symrel.reports.drawings.sheets import Part, sheets
 from symrel.reports.notation import inline, joined_with_and, quantity, write_phases
 
 _MOST_ROWS = 40  # of a table
@@ -33,7 +21,6 @@ _MOST_NAMES, _MOST_RULES = 30, 8  # in one list of names, and sentences of one k
 _LONGEST_NAME, _LONGEST_CONDITION = 40, 160  # characters
 _NAMES_SHARE = 0.26  # of the line, for a table's column of names
 _COLUMN_GAP = 0.04  # of the line
-_GATES = {And: "and", Or: "or", AtLeast: "voting", Not: "not", Spare: "spare", InOrder: "order"}
 
 
 def name_text(name: str) -> str:
@@ -118,11 +105,52 @@ def _cells(unit: ComponentDeclaration, is_spare: bool) -> dict[str, str]:
     }
 
 
+def summary(system: SystemDeclaration) -> str:
+    """The system in a paragraph: when it works, and what kinds of rule it has."""
+    units = [x for x in system.components.values() if isinstance(x, ComponentDeclaration)]
+    text = f"The system has {counted(len(system.components), 'unit')}"
+    if len(str(system.top)) <= _LONGEST_CONDITION:
+        verb = "has failed" if system.is_fault_tree else "works"
+        text += f", and {verb} while {condition_text(system.top)} holds"
+        text += f", where a name means ``{verb}''"
+    sentences = [f"{text}."]
+    kinds = Counter(map(_kind, system.components.values()))
+    if len(kinds) > 1:
+        parts = (f"{n:,} {'is' if n == 1 else 'are'} {kind}" for kind, n in kinds.most_common())
+        sentences.append(f"Of the units, {joined_with_and(parts)}.")
+    else:
+        sentences += [f"Each unit is {kind}." for kind in kinds]
+    rules = {
+        "shared repair crew": system.crew_list,
+        "spare position": system.positions,
+        "common cause": system.common_causes,
+        "trigger": system.triggers,
+        "fixed sequence": system.sequences,
+    }
+    if ties := [counted(len(each), noun) for noun, each in rules.items() if each]:
+        sentences.append(f"Units depend on one another through {joined_with_and(ties)}.")
+    elif len(system.components) > 1:
+        sentences.append("The units are independent.")
+    if any(x.repair or x.test_every for x in units):
+        sentences.append("They go on failing and being repaired while the system is down.")
+    return " ".join(sentences)
+
+
+def _kind(unit: UnitDeclaration) -> str:
+    if not isinstance(unit, ComponentDeclaration):
+        return "described by a model of its own"
+    if unit.test_every:
+        return "tested periodically"
+    if unit.repair:
+        return "repaired"
+    return "not repaired" if unit.failure else "failed or not from the start"
+
+
 def introduction(system: SystemDeclaration) -> str:
     """What the table of units means."""
     units = [x for x in system.components.values() if isinstance(x, ComponentDeclaration)]
     times = [time for x in units for time in (x.failure, x.repair) if time is not None]
-    sentences = [f"The system has {counted(len(system.components), 'unit')}."]
+    sentences = []
     if times:
         drawn = ", or the distribution of a time" * any(not isinstance(x, Rat) for x in times)
         sentences.append(f"The table gives each failure and repair as a rate{drawn}.")
@@ -133,10 +161,6 @@ def introduction(system: SystemDeclaration) -> str:
             "A tested unit's failure is hidden until the next test. Then its repair starts, or "
             "takes no time if none is given."
         )
-    if any(x.repair or x.test_every for x in units):
-        if not all(x.repair or x.test_every for x in units):
-            sentences.append("A unit with neither repair nor test stays failed.")
-        sentences.append("Units go on failing and being repaired while the system is down.")
     return " ".join(sentences)
 
 
@@ -163,7 +187,7 @@ def write_dependences(document: Document, system: SystemDeclaration) -> None:
     ]
     _write_some(document, causes, "common cause")
     triggers = [
-        f"When {_condition_text(condition)} comes true, {names_text(names)} "
+        f"When {condition_text(condition)} comes true, {names_text(names)} "
         + ("fails." if len(names) == 1 else "fail.")
         for condition, names in system.triggers.items()
     ]
@@ -172,7 +196,7 @@ def write_dependences(document: Document, system: SystemDeclaration) -> None:
     _write_some(document, sequences, "sequence")
 
 
-def _condition_text(condition: Condition) -> str:
+def condition_text(condition: Condition) -> str:
     words = shortened(str(condition), _LONGEST_CONDITION).split()
     return rf"\texttt{{{' '.join(map(name_text, words))}}}"
 
@@ -182,68 +206,3 @@ def _write_some(document: Document, sentences: Sequence[str], noun: str, ending:
         rest = len(sentences) - _MOST_RULES
         more = f"This leaves out {counted(rest, f'further {noun}')}." if rest > 0 else ""
         document.add(" ".join(filter(None, [*sentences[:_MOST_RULES], more, ending])))
-
-
-def write_drawings(document: Document, system: SystemDeclaration) -> None:
-    """The block diagram or the fault tree, and any network."""
-    conditions = system.top, *system.blocks.values(), *system.triggers
-    parts = [part for condition in conditions for part in condition.walk()]
-    is_tree = system.is_fault_tree
-    kind = "fault tree" if is_tree else "block diagram"
-    found, whole = sheets(system, fault_tree if is_tree else block_diagram)
-    for i, (top, drawing) in enumerate(found):
-        if top.kind == "statement" and system.links:
-            verb = "has failed" if is_tree else "works"
-            document.add(f"The system {verb} while {_condition_text(system.top)} holds.")
-            continue
-        title = f"The {kind}" + (f" of {names_text([top.name])}." if i else ".")
-        document.figure(drawing, " ".join([title, *_legend(top, is_tree)]))
-    if not whole:
-        counts = Counter(_GATES[type(part)] for part in parts if type(part) in _GATES)
-        document.add(
-            f"The {kind} is too large to draw in full. It has {counted(counts.total(), 'gate')}: "
-            + joined_with_and(f"{count:,} ``{word}''" for word, count in counts.most_common())
-            + "."
-        )
-    if system.links:
-        terminals = dict.fromkeys(
-            x for part in parts if isinstance(part, Connected) for x in part.nodes
-        )
-        _write_network(document, system, list(terminals))
-
-
-def _legend(top: Part, is_tree: bool) -> list[str]:
-    """What the symbols on one sheet mean."""
-    parts = list(top.walk())
-    gates = {type(part.condition) for part in parts if part.inputs}
-    transfer = "A triangle" if is_tree else "A heavy box"
-    first = "The inputs of ``spare''" if is_tree else "The branches after a switch S"
-    notes = {
-        "A shaded name occurs more than once, and is the same each time.": any(
-            part.repeated for part in parts
-        ),
-        f"{transfer} stands for a part that is not drawn here.": any(
-            part.kind == "gate" and not part.inputs for part in parts
-        ),
-        f"At $k/n$, at least $k$ of $n$ must {'fail' if is_tree else 'work'}.": AtLeast in gates,
-        f"{first} take over in turn.": Spare in gates,
-        "The inputs of ``order'' must fail in turn.": InOrder in gates,
-    }
-    return [note for note, applies in notes.items() if applies]
-
-
-def _write_network(document: Document, system: SystemDeclaration, terminals: list[str]) -> None:
-    links = system.links
-    nodes = {x for link in links.values() for x in (link.start, link.end)}
-    size = f"{counted(len(nodes), 'node')} and {counted(len(links), 'link')}"
-    if len(nodes) > networks.MOST_NODES or len(links) > networks.MOST_LINKS:
-        document.add(f"The network, of {size}, is too large to draw.")
-        return
-    drawing, named = networks.network(links, terminals)
-    caption = f"The network, of {size}" + (
-        ". The nodes to be connected have a heavy outline."
-        if named
-        else f", without the names, which lack room. The black nodes are {names_text(terminals)}."
-    )
-    arrows = " An arrow leads one way only." * any(link.one_way for link in links.values())
-    document.figure(drawing, caption + arrows)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from symrel.algebra.field import Rat
 from symrel.declarations import GeneralDeclaration, PhaseTypeDeclaration, RateOrDuration
@@ -45,6 +45,13 @@ def _is_decimal(value: Rat) -> bool:
 def inline(value: RateOrDuration) -> str:
     """A quantity or a distribution, for running text."""
     return fitted(quantity(value), 0.9)
+
+
+def values_text(values: Mapping[str, Rat]) -> str:
+    """Parameters with their values, for running text."""
+    return ", ".join(
+        fitted(f"{name_latex(name)} = {quantity(x)}", 0.9) for name, x in values.items()
+    )
 
 
 def joined_with_and(items: Iterable[str]) -> str:

@@ -1,131 +1,110 @@
-"""The numbers of a report: a table and plots, at the given values."""
+"""The main results of a report: each measure's formula, and its value where that is known."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-
-import numpy as np
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import TypeVar
 
 from symrel.algebra.field import Rat
-from symrel.budget import progress
+from symrel.budget import current_limits, limits, one_deadline
 from symrel.errors import LimitError, ModelError, SymrelError
+from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
 from symrel.models.model import Model
-from symrel.numeric import Array
-from symrel.printing.text import escaped, name_latex
-from symrel.reports.charts import Curve, chart
-from symrel.reports.contents import Figure, Measure
-from symrel.reports.document import Document, fitted, number
+from symrel.printing.text import escaped
+from symrel.reports.contents import Measure
 from symrel.reports.kinds import Description
-from symrel.reports.notation import quantity
-from symrel.simulation import simulate
 
-_DIGITS = 10
-_POINTS = 161  # of a curve
-_SIMULATED = slice(4, None, 8)  # the 20 of these points at which a simulation is shown
-_NEAR_ONE = 0.99  # a curve that stays above this is replaced by its complement
-_EVENTS_PER_RUN, _MOST_EVENTS = 5000, 10**8  # bound the time that a simulated curve takes
+Result = TypeVar("Result")
 
-# The headings of the model, and of the one with exponential times that it is compared with.
-_OWN, _EXPONENTIAL = "this model", "exponential times"
+_PATIENCE = 15.0  # seconds for a part that a report can do without, unless the user sets a limit
 
 
-def write_results(
-    document: Document,
-    model: BaseModel,
-    description: Description,
-    point: Mapping[str, Rat],
-    runs: int,
-) -> None:
-    """Write the table and the plots, with estimates from so many simulated ``runs``, if any.
+@contextmanager
+def patience() -> Iterator[None]:
+    """Within it, all work shares one limit on time: the user's, or else a short one."""
+    with limits(seconds=current_limits().seconds or _PATIENCE), one_deadline():
+        yield
 
-    ``point`` fixes every parameter; its ``t``, if it has one, is where the plots end.
+
+class Results:
+    """A model with the values in ``point``, which may be all, some or none.
+
+    ``most_terms`` bounds a formula in the parameters. What could not be had is noted, for
+    `omissions`.
     """
-    given = {name: x for name, x in point.items() if name in model.parameters}
-    models = {_OWN: (fixed := model.subs(given))}
-    if description.has_general_times and isinstance(fixed, Model):
-        with suppress(SymrelError):
-            models[_EXPONENTIAL] = fixed.exponential()
-    document.section("Values")
-    if given:
-        values = (fitted(f"{name_latex(name)} = {quantity(x)}", 0.9) for name, x in given.items())
-        document.add(f"The numbers and plots are for {', '.join(values)}.")
-    if _EXPONENTIAL in models:
-        document.add("Beside the model stands one whose times are exponential with the same means.")
-    rows = [
-        [measure.name, *(_cell(measure, each) for each in models.values())]
-        for section in description.sections()
-        for measure in section.measures
-        if measure.name
-    ]
-    if rows:
-        heading = list(models) if len(models) > 1 else ["value"]
-        document.table("l" * (1 + len(models)), ["measure", *heading], rows)
-    end = float(point["t"].number) if "t" in point and point["t"].is_number else 0.0
-    figures = description.figures()
-    for done, figure in enumerate(figures):
-        progress("drawing plots", done, len(figures))
+
+    def __init__(
+        self,
+        model: BaseModel,
+        description: Description,
+        point: Mapping[str, Rat],
+        most_terms: float,
+    ) -> None:
+        self.model, self.description, self.point = model, description, point
+        self.given = {name: point[name] for name in model.parameters if name in point}
+        self.missing = [name for name in model.parameters if name not in point]
+        self._most_terms = min(most_terms, current_limits().terms or most_terms)
+        self._formulas: dict[Measure, Formula | None] = {}
+        self._left_out: dict[str, list[str]] = {}  # by the reason
+
+    @cached_property
+    def fixed(self) -> BaseModel:
+        """The model with the values in place of their parameters."""
+        return self.model.subs(self.given)
+
+    @cached_property
+    def exponential(self) -> Model | None:
+        """The same with exponential times of the same means, if that is another model."""
+        if self.description.has_general_times and isinstance(self.fixed, Model):
+            with suppress(SymrelError):
+                return self.fixed.exponential()
+        return None
+
+    @property
+    def time(self) -> float:
+        """The value of t, or else 0."""
+        time = self.point.get("t")
+        return float(time.number) if time and time.is_number else 0.0
+
+    def formula(self, measure: Measure) -> Formula | None:
+        """In the model's parameters; None if the model lacks the measure, or that is too large."""
+        if measure not in self._formulas:
+            self._formulas[measure] = None
+            with suppress(SymrelError), limits(terms=self._most_terms):
+                self._formulas[measure] = measure.derive(self.model)
+        return self._formulas[measure]
+
+    def value(self, measure: Measure, model: BaseModel | None = None) -> float | None:
+        """The measure's number, by default in this model; None if there is none."""
+        if self.missing or (measure.is_curve and "t" not in self.point):
+            return None
+
+        def number() -> float:
+            formula = measure.derive(model or self.fixed)
+            return float(formula.subs(t=self.point["t"]) if measure.is_curve else formula)
+
+        if not measure.is_slow:
+            return self.attempt(f"the value of ${measure.symbol}$", number)
+        with patience():
+            return self.attempt(f"the value of ${measure.symbol}$", number)
+
+    def attempt(self, what: str, work: Callable[[], Result]) -> Result | None:
+        """The result of the work. None if there is none; if a limit is the cause, that is noted."""
         try:
-            curve = getattr(fixed, figure.method)()
-            times = np.linspace(0, end or description.time_span(fixed, figure, curve), _POINTS)
-            _plot(document, figure, models, Curve(figure.label, times, curve(t=times)), runs)
+            return work()
+        except ModelError:
+            return None
         except SymrelError as error:
-            document.add(f"{figure.caption} is not drawn: {escaped(error)}.")
-            if end:
-                with suppress(ModelError):  # a time that cannot be drawn either
-                    _draw(document, figure, fixed, np.linspace(0, end, _POINTS), runs)
-    description.write_findings(document, fixed, end)
+            reason = escaped(error)
+            if isinstance(error, LimitError) and str(error).startswith("the closed form"):
+                reason = "that is too much work for a report"
+            self._left_out.setdefault(reason, []).append(what)
+            return None
 
-
-def _cell(measure: Measure, model: BaseModel) -> str:
-    """A measure's value for the table, or why there is none."""
-    try:
-        return f"${number(float(measure.derive(model)), _DIGITS)}$"
-    except ModelError:
-        return "none"
-    except SymrelError:
-        return "not computed"
-
-
-def _plot(
-    document: Document, figure: Figure, models: Mapping[str, BaseModel], own: Curve, runs: int
-) -> None:
-    """Draw the model's own curve or its complement, with those that it is compared with."""
-    model, times = models[_OWN], own.x
-    if figure.complement and _NEAR_ONE < own.y.min() < 1:
-        figure = figure.complement
-        own = Curve(figure.label, times, getattr(model, figure.method)()(t=times))
-    curves = [own]
-    if _EXPONENTIAL in models:
-        heights = getattr(models[_EXPONENTIAL], figure.method)()(t=times)
-        curves.append(Curve(_EXPONENTIAL, times, heights))
-    _draw(document, figure, model, times, runs, curves)
-
-
-def _draw(
-    document: Document,
-    figure: Figure,
-    model: BaseModel,
-    times: Array,
-    runs: int,
-    exact: Sequence[Curve] = (),
-) -> None:
-    """Draw the exact curves, if there are any, and the estimates from any ``runs``."""
-    curves, caption = list(exact), f"{figure.caption} over time."
-    if runs and isinstance(model, Model):
-        try:
-            curves.append(_simulated(model, figure, times[_SIMULATED], runs))
-            caption += f" Points are estimates from {runs:,} simulated runs, with 95\\% intervals."
-        except LimitError:
-            caption += " This span holds too many events to simulate."
-    if curves:
-        document.figure(chart(curves), caption)
-
-
-def _simulated(model: Model, figure: Figure, times: Array, runs: int) -> Curve:
-    simulation = simulate(
-        model, runs=runs, seed=0, max_events=min(_EVENTS_PER_RUN * runs, _MOST_EVENTS)
-    )
-    estimate = getattr(simulation, figure.method)(times)
-    return Curve("simulation", times, estimate.value, (estimate.low, estimate.high))
+    def omissions(self) -> list[tuple[list[str], str]]:
+        """What has been left out since the last call, with each reason."""
+        found, self._left_out = self._left_out, {}
+        return [(parts, reason) for reason, parts in found.items()]

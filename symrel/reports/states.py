@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from symrel.algebra.field import ZERO, Rat, total
 from symrel.declarations import Probabilities, State
 from symrel.models.base import BaseModel
 from symrel.models.model import Model
 from symrel.printing.text import escaped
 from symrel.printing.widths import width
+from symrel.reports.contents import Picture
 from symrel.reports.diagram import MOST_LABELLED, MOST_STATES, Edges, Node, diagram
 from symrel.reports.document import ROOM, Document, fitted
 from symrel.reports.notation import inline, joined_with_and, quantity
@@ -19,6 +22,7 @@ from symrel.theory.markov import MarkovSystem
 MOST_LISTED = 64  # states
 
 _SETS = {"U": "up", "C": "changeable", "D": "down"}
+_MOST_STARTS = 4  # that the first page names
 _MOST_TRANSITIONS = 400  # in a table
 _MOST_ARROWS = 4 * MOST_STATES
 _MOST_IN_GENERATOR = 12  # states
@@ -42,10 +46,19 @@ class StateSpace:
         self.sets = {name: system.sets[name] for name in _SETS if len(system.sets[name])}
         self.initial = system.start
         self.rates = system.rates if isinstance(system, MarkovSystem) else None
+        self._system = system
 
         crowded = len(self.states) > MOST_LABELLED
         longest = _LONGEST_CROWDED_NAME if crowded else _LONGEST_SHORT_NAME
         self._numbered = any(len(str(state)) > longest for state in self.states)
+
+    @property
+    def leaves_down(self) -> bool:
+        """Whether any transition leads out of the down states."""
+        is_down = np.zeros(len(self.states), bool)
+        is_down[list(self.sets.get("D", ()))] = True
+        origins, targets = self._system.transitions()
+        return bool(np.any(is_down[origins] & ~is_down[targets]))
 
     def _short(self, i: int) -> str:
         """What the state at this position is called in diagrams and tables."""
@@ -66,11 +79,11 @@ class StateSpace:
         short = self._short(self.index[state]) if listed else _breakable(_name(state))
         return f"state~{short}" if short.isdigit() else rf"\textit{{{short}}}"
 
-    def distribution(self, probabilities: Probabilities) -> str:
-        """States with their probabilities, in running text."""
+    def distribution(self, probabilities: Probabilities, most: int = MOST_LISTED) -> str:
+        """States with their probabilities, in running text; only their number if over ``most``."""
         if len(probabilities) == 1:
             return self.mention(next(iter(probabilities)))
-        if len(probabilities) > MOST_LISTED:
+        if len(probabilities) > most:
             return f"one of {len(probabilities):,} states"
         return joined_with_and(
             f"{self.mention(x)} with probability {inline(p)}" for x, p in probabilities.items()
@@ -82,18 +95,26 @@ class StateSpace:
         texts = {rate: quantity(rate) for rate in set(entries.values())}
         return {pair: texts[rate] for pair, rate in entries.items()}
 
-    def write_sets(self, document: Document, process: str) -> None:
-        """Say what kind of process it is, where it starts, and which states each set has."""
-        count = len(self.states)
-        sizes = [f"{len(members)} {_SETS[x]} (${x}$)" for x, members in self.sets.items()]
-        text = f"The system is {process} with {count} states: {joined_with_and(sizes)}. "
+    def summary(self, process: str) -> str:
+        """What kind of process it is, how many states each set has, and where it starts."""
+        sizes = [f"{len(members):,} {_SETS[x]} (${x}$)" for x, members in self.sets.items()]
+        text = (
+            f"The system is {process} with {len(self.states):,} states: {joined_with_and(sizes)}. "
+        )
         if "C" in self.sets:
-            text += (
-                "A changeable state is up or down as the system was when it entered; $W$ stands "
-                "for $U$ and $C$ together, and $F$ for $D$ and $C$. "
-            )
-        start = self.distribution({self.states[i]: p for i, p in self.initial.items()})
-        document.add(f"{text}It starts in {start}, which gives the row vector $\\alpha$.")
+            text += "A changeable state is up or down as the system was when it entered. "
+        return f"{text}It starts in {self._start(_MOST_STARTS)}."
+
+    def _start(self, most: int) -> str:
+        return self.distribution({self.states[i]: p for i, p in self.initial.items()}, most)
+
+    def write_sets(self, document: Document) -> None:
+        """Say what the derivations call the start and the sets, and which states each set has."""
+        count = len(self.states)
+        text = f"The row vector $\\alpha$ stands for the start, in {self._start(MOST_LISTED)}."
+        if "C" in self.sets:
+            text += " $W$ stands for $U$ and $C$ together, and $F$ for $D$ and $C$."
+        document.add(text)
         if count <= MOST_LISTED and (self._numbered or count > MOST_LABELLED):
             entries = [
                 f"\\textbf{{{i + 1}}}~{_breakable(x)}" if self._numbered else x
@@ -102,20 +123,19 @@ class StateSpace:
             rows = [[f"${x}$", "; ".join(entries[i] for i in xs)] for x, xs in self.sets.items()]
             document.table("lP{0.88}", ["set", "states"], rows)
 
-    def write_diagram(
-        self, document: Document, edges: Edges, grid: Sequence[tuple[int, int]] | None
-    ) -> None:
-        """Draw the states and these arrows, unless the arrows are too many."""
+    def diagram(self, edges: Edges, grid: Sequence[tuple[int, int]] | None) -> list[Picture]:
+        """The picture of the states and these arrows; none if the arrows are too many."""
         if len(edges) > _MOST_ARROWS:
-            return
+            return []
         set_of = {i: name for name, members in self.sets.items() for i in members}
         nodes = [Node(self._short(i), set_of[i], i in self.initial) for i in range(len(set_of))]
         picture, labelled = diagram(nodes, edges, grid)
         caption = "The state diagram" + ("" if labelled else ", without the rates that lack room")
         tinted = ", changeable ones yellow" if "C" in self.sets else ""
-        document.figure(
-            picture, f"{caption}. Down states are grey{tinted}; the start has a heavy outline."
-        )
+        caption += f". Down states are grey{tinted}; the start has a heavy outline."
+        if self._numbered and len(self.states) <= MOST_LISTED:
+            caption += " The numbers are explained with the model's details."
+        return [Picture(picture, caption)]
 
     def write_generator(self, document: Document) -> bool:
         """Show the generator of a Markov chain if it fits. Returns whether it is shown."""

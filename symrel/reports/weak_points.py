@@ -9,14 +9,14 @@ from symrel.errors import SymrelError
 from symrel.formula.formula import Formula
 from symrel.models.system import System
 from symrel.printing.text import escaped
+from symrel.reports.charts import bars
 from symrel.reports.components import counted, name_text
 from symrel.reports.document import Document, number
 
 _HIGHEST_ORDER = 4  # of the cut sets that are looked for
 _MOST_SETS = 30  # that are shown of one order. Once there are so many, no longer ones are sought
-_MOST_RANKED = 30
+_MOST_RANKED, _MOST_BARS = 30, 10
 _DIGITS = 3
-_BAR = 18  # millimetres, for the highest criticality
 _COLUMNS = {"birnbaum": "Birnbaum", "raw": "RAW"}
 
 
@@ -54,7 +54,12 @@ def write_importance(document: Document, system: System, times: Sequence[float])
     reason = "that needs a value of $t$"
     for time in times:
         try:
-            rows = _ranking(system, time)
+            criticality = _criticality(system, time)
+            others = [system.importance(kind, time) for kind in _COLUMNS]
+            ranked = {
+                name: [x, *(float(each[name]) for each in others)]
+                for name, x in criticality.items()
+            }
             down = (
                 system.mean_unavailability(time)
                 if time == math.inf
@@ -65,34 +70,32 @@ def write_importance(document: Document, system: System, times: Sequence[float])
             reason = escaped(error)
             continue
         when = "in the long run" if time == math.inf else f"at $t = {number(time)}$"
-        document.section("The units by importance")
         document.add(
             f"The unavailability {when} is $U = {value}$. A unit's criticality is the share of $U$ "
             "that is due to it. Its Birnbaum importance is by how much $U$ is higher when it has "
             "failed than when it works, and its risk achievement worth (RAW) is the factor by "
             "which $U$ rises when it has failed."
         )
-        heading = ["", "unit", "criticality", "", *_COLUMNS.values()]
-        document.table("rP{0.26}llll", heading, rows)
+        rows = [
+            [str(rank), name_text(name), *(f"${number(x, _DIGITS)}$" for x in values)]
+            for rank, (name, values) in enumerate(ranked.items(), 1)
+        ]
+        document.table(
+            "rP{0.26}lll", ["", "unit", "criticality", *_COLUMNS.values()], rows, small=True
+        )
+        names = list(criticality)[:_MOST_BARS]
+        picture = bars(names, [criticality[name] for name in names], axis="criticality")
+        document.figure(picture, f"The most critical units {when}.")
         if rest := len(system._structure.units) - len(rows):
             document.add(f"The table leaves out {counted(rest, 'less critical unit')}.")
         return
     document.add(f"The units are not ranked by importance, as {reason}.")
 
 
-def _ranking(system: System, time: float) -> list[list[str]]:
-    criticality = {name: _rounded(x) for name, x in system.importance("criticality", time).items()}
-    ranked = sorted(criticality, key=lambda name: -criticality[name])[:_MOST_RANKED]
-    others = [system.importance(kind, time) for kind in _COLUMNS]
-    highest = criticality[ranked[0]]
-    rows = []
-    for rank, name in enumerate(ranked, 1):
-        length = _BAR * criticality[name] / highest if criticality[name] > 0 else 0
-        values = criticality[name], *(float(each[name]) for each in others)
-        first, *rest = (f"${number(value, _DIGITS)}$" for value in values)
-        bar = rf"\textcolor{{blue!60!black}}{{\rule{{{length:.1f}mm}}{{1.2ex}}}}"
-        rows.append([str(rank), name_text(name), first, bar, *rest])
-    return rows
+def _criticality(system: System, time: float) -> dict[str, float]:
+    """Of the most critical units, in their order."""
+    found = {name: _rounded(x) for name, x in system.importance("criticality", time).items()}
+    return dict(sorted(found.items(), key=lambda item: -item[1])[:_MOST_RANKED])
 
 
 def _rounded(formula: Formula) -> float:

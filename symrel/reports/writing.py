@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,15 +15,24 @@ from symrel.formula.scope import Scope, listed
 from symrel.models.base import BaseModel
 from symrel.models.model import Model
 from symrel.models.validation import whole
-from symrel.printing.text import escaped, name_latex
+from symrel.printing.text import escaped
+from symrel.reports.answers import MOST_VALUES, Answer, answers_of, omissions_text, write_first_page
+from symrel.reports.choice import Choice, choice_of
+from symrel.reports.contents import Picture
 from symrel.reports.document import Document
 from symrel.reports.kinds import description_of
-from symrel.reports.results import write_results
+from symrel.reports.notation import values_text
+from symrel.reports.plots import write_comparison, write_plots
+from symrel.reports.rare import rare_of
+from symrel.reports.results import Results
+from symrel.reports.sensitivities import write_sensitivities
 from symrel.reports.steps import DerivationWriter
 from symrel.reports.typesetting import NO_TEX, has_tex, typeset
 from symrel.saving import as_path, write_atomically
 
 Name = TypeVar("Name", bound=str | SympyExpression)  # of a parameter
+
+_MOST_LISTED = 200  # values of parameters
 
 
 def report(
@@ -31,25 +42,35 @@ def report(
     *,
     title: str | None = None,
     simulate: int | None = None,
+    measures: str | Iterable[str] | None = None,
+    rare: str | Iterable[str] | None = None,
 ) -> Path:
-    """Write a model, its derivations and its numbers as one stand-alone document.
+    """Write a model, its results and their derivations as one stand-alone document.
 
-    It holds the model's rules and diagram, and the derivation of each measure. A table and plots
-    follow if every parameter has a value.
+    The first page has the model and the main results: their closed forms if those are short, their
+    leading terms for rare failures, and their values. Plots and sensitivities follow if every
+    parameter has a value; then come the model in detail, and the derivations.
 
     Parameters
     ----------
     model : Model or Possibilistic
         The model to report on.
     path : str or path-like
-        A name that ends in .tex gets LaTeX, and one that ends in .pdf a PDF, made by pdflatex.
+        Its ending chooses the format: .html for a web page, .tex for LaTeX, or .pdf, which needs
+        pdflatex.
     values : dict, optional
         Numbers for parameters, in addition to ``model.values``. A value of ``t`` is where the
-        plots end.
+        plots end, and adds the results at that time.
     title : str, optional
         By default the model's own.
     simulate : int, optional
         A number of simulated runs, whose estimates are drawn on the curves.
+    measures : str or list of str, optional
+        What the report holds, by the names of the model's methods, such as ``"mttf"`` or
+        ``"up_time"``. By default, all that suit the model.
+    rare : str or list of str, optional
+        The parameters that are small in the leading terms; ``"1/x"`` says that x is large. By
+        default, those that scale a failure and no repair. ``[]`` turns the leading terms off.
 
     Returns
     -------
@@ -59,8 +80,8 @@ def report(
     Raises
     ------
     ModelError
-        If a value is invalid, a simulation lacks values, pdflatex is missing or fails, or the
-        file cannot be written. A file that was there stays as it was.
+        If a value or a name is invalid, a simulation lacks values, pdflatex is missing or fails,
+        or the file cannot be written. A file that was there stays as it was.
 
     Examples
     --------
@@ -69,16 +90,21 @@ def report(
     >>> unit = sr.Markov({("up", "down"): "lambda", ("down", "up"): "mu"}, down=["down"])
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = sr.report(unit, pathlib.Path(folder, "unit.tex"), {"lambda": 1, "mu": 9})
-    ...     r"availability $A(\\infty)$ & $0.9$" in path.read_text()
+    ...     r"availability & $A(\\infty)$ & $0.9$" in path.read_text()
     True
     """
     file = as_path(path)
-    if (suffix := file.suffix.lower()) not in (".tex", ".pdf"):
-        raise ModelError(f"a report's name must end in .tex or .pdf, and {file.name!r} does not")
+    if (suffix := file.suffix.lower()) not in (".html", ".htm", ".tex", ".pdf"):
+        raise ModelError(
+            f"a report's name must end in .html, .tex or .pdf, and {file.name!r} does not"
+        )
     if suffix == ".pdf" and not has_tex():
         raise ModelError(NO_TEX)
-    source = str(document_of(model, values, title, simulate))
-    write_atomically(file, typeset(source).pdf if suffix == ".pdf" else source)
+    document = document_of(model, values, title, simulate, measures, rare)
+    if suffix == ".pdf":
+        write_atomically(file, typeset(document.latex()).pdf)
+    else:
+        write_atomically(file, document.latex() if suffix == ".tex" else document.html())
     return file
 
 
@@ -87,6 +113,8 @@ def document_of(
     values: Mapping[Name, Quantity] | None = None,
     title: str | None = None,
     runs: int | None = None,
+    measures: str | Iterable[str] | None = None,
+    rare: str | Iterable[str] | None = None,
 ) -> Document:
     """The report as a document; the arguments are those of ``report``."""
     if not isinstance(model, BaseModel):
@@ -104,11 +132,52 @@ def document_of(
         raise ModelError(f"a simulation needs {lack}")
     document = Document(escaped(title or model.title or "A repairable system"))
     description = description_of(model)
-    description.write(document)
-    DerivationWriter(document, model, point, description, description.sections()).write_sections()
+    choice, small = choice_of(description, measures), rare_of(model, rare, point)
+    writer = DerivationWriter(document, model, point, description, choice.derivations)
+    results = Results(model, description, point, writer.most_terms)
+    answers = answers_of(results, choice.measures, small, writer)
+    shown = write_first_page(document, results, answers, small, writer.equations.definitions())
     if not missing:
-        write_results(document, model, description, point, runs)
-    elif point:
-        names = ", ".join(f"${name_latex(name)}$" for name in missing)
-        document.add(f"A table and plots would need values for {names} too.")
+        _write_analysis(document, results, choice, answers, runs)
+    _write_details(document, results, choice, shown)
+    writer.write_sections()
     return document
+
+
+def _write_analysis(
+    document: Document, results: Results, choice: Choice, answers: Sequence[Answer], runs: int
+) -> None:
+    """What needs a value for every parameter."""
+    with _section(document, "Plots and sensitivities"):
+        write_plots(document, results, choice.figures, runs)
+        write_sensitivities(document, results, answers)
+        write_comparison(document, results, answers)
+        if omissions := omissions_text(results):
+            document.add(omissions)
+    if "importance" in choice.findings:
+        with _section(document, "The units by importance"):
+            results.description.write_finding(document, "importance", results.fixed, results.time)
+
+
+def _write_details(
+    document: Document, results: Results, choice: Choice, shown: Picture | None
+) -> None:
+    with _section(document, "The model in detail"):
+        results.description.write_details(document, shown)
+        if len(results.given) > MOST_VALUES:
+            first = dict(islice(results.given.items(), _MOST_LISTED))
+            rest = len(results.given) - len(first)
+            more = f", and {rest:,} more" * bool(rest)
+            document.add(f"The values are {values_text(first)}{more}.")
+        if "cut_sets" in choice.findings:
+            results.description.write_finding(document, "cut_sets", results.model, 0)
+
+
+@contextmanager
+def _section(document: Document, heading: str) -> Iterator[None]:
+    """A heading that stays only if something is written under it."""
+    document.section(heading)
+    length = len(document.blocks)
+    yield
+    if len(document.blocks) == length:
+        document.blocks.pop()

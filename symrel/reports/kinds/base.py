@@ -6,9 +6,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from symrel.algebra.field import Rat
 from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
-from symrel.reports.contents import Figure, Section
+from symrel.reports.contents import Figure, Picture, Section
 from symrel.reports.document import Document
 
 # A plot's span is doubled, at most so often, until the curve moves by at most this share of its
@@ -18,23 +19,27 @@ _FLAT = 0.04
 
 
 class Description(ABC):
-    """A model's text, and which measures and figures its report holds."""
+    """A model's text and pictures, and which measures and figures its report holds."""
 
     expands = True  # whether a reduced ratio tells more than the steps of a result do
 
-    def write(self, document: Document) -> None:
-        """Write the section that says what the model is."""
-        document.section("The model")
-        self.write_rules(document)
-        self.write_structure(document)
-
     @abstractmethod
-    def write_rules(self, document: Document) -> None:
-        """Say what the system is and how it behaves."""
+    def summary(self) -> str:
+        """One paragraph that says what the system is and how it behaves."""
 
-    @abstractmethod
-    def write_structure(self, document: Document) -> None:
-        """Show its diagram and its matrices. This follows the rules of any policy."""
+    def pictures(self) -> list[Picture]:
+        """Its diagrams, the main one first."""
+        return []
+
+    def sketch(self, room: float) -> Picture | None:
+        """A picture for the first page, of at most so many centimetres in height."""
+        return next((x for x in self.pictures()[:1] if x.height <= room), None)
+
+    def write_details(self, document: Document, shown: Picture | None) -> None:
+        """Write what the summary leaves out, and the pictures but the one that has been shown."""
+        for picture in self.pictures():
+            if picture is not shown:
+                document.figure(*picture)
 
     @abstractmethod
     def sections(self) -> list[Section]:
@@ -44,12 +49,23 @@ class Description(ABC):
     def figures(self) -> list[Figure]:
         """The curves to plot."""
 
-    def write_findings(self, document: Document, model: BaseModel, time: float) -> None:  # noqa: B027
-        """Write what follows the plots. ``model`` has all its values; ``time`` is t, or else 0."""
+    def findings(self) -> list[str]:
+        """The names of the parts of a report that are no formulas, such as "importance"."""
+        return []
+
+    def write_finding(self, document: Document, name: str, model: BaseModel, time: float) -> None:  # noqa: B027
+        """Write one of them. ``model`` has the values that are known; ``time`` is t, or else 0."""
 
     def is_prompt(self, first_failure: bool) -> bool:
-        """Whether the time to the first failure, or else the availability, is within reach."""
+        """Whether the time to the first failure, or else the availability, is quick to evaluate.
+
+        If not, it is neither derived nor plotted, and its numbers are given only a short time.
+        """
         return True
+
+    def periods_of_tests(self) -> list[Rat]:
+        """The periods of any tests and maintenance."""
+        return []
 
     @property
     def size(self) -> int:

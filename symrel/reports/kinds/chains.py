@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 from symrel.declarations import SemiMarkovDeclaration
-from symrel.reports.contents import Measure, Section
+from symrel.reports.contents import Measure, Picture, Section
 from symrel.reports.diagram import MOST_STATES, Edges
 from symrel.reports.document import Document
 from symrel.reports.kinds.stochastic import StochasticDescription
@@ -37,6 +39,10 @@ class ChainDescription(StochasticDescription):
         assert self.space.rates is not None
         return len(self.space.rates.codes)
 
+    @property
+    def is_restored(self) -> bool:
+        return self.space.leaves_down
+
     def transitions(self) -> Edges:
         """The diagram's arrows, by the positions of their states, with their labels."""
         return self.space.rate_labels()
@@ -45,13 +51,21 @@ class ChainDescription(StochasticDescription):
         """Each state's column and row in the diagram; None leaves the layout to the diagram."""
         return None
 
-    def write_rules(self, document: Document) -> None:
+    def summary(self) -> str:
         process = self.general_process if self.has_general_times else "a Markov chain"
-        self.space.write_sets(document, process)
+        return self.space.summary(process)
 
-    def write_structure(self, document: Document) -> None:
-        if self.size <= MOST_STATES:
-            self.space.write_diagram(document, self.transitions(), self.grid())
+    def pictures(self) -> list[Picture]:
+        return self._pictures
+
+    @cached_property
+    def _pictures(self) -> list[Picture]:
+        is_small = self.size <= MOST_STATES
+        return self.space.diagram(self.transitions(), self.grid()) if is_small else []
+
+    def write_details(self, document: Document, shown: Picture | None) -> None:
+        self.space.write_sets(document)
+        super().write_details(document, shown)
         self.write_rates(document)
 
     def write_rates(self, document: Document) -> None:
@@ -86,5 +100,8 @@ class SemiMarkovDescription(ChainDescription):
             write_phases(document, clock, "A phase-type clock")
 
     def sections(self) -> list[Section]:
-        jumps = [Measure(lambda m: m.embedded_chain()), Measure(lambda m: m.mean_sojourns())]
+        jumps = [
+            Measure(lambda m: m.embedded_chain(), keys=("embedded_chain",)),
+            Measure(lambda m: m.mean_sojourns(), keys=("mean_sojourns",)),
+        ]
         return [Section("The jumps", jumps), *super().sections()]

@@ -6,7 +6,7 @@ from typing import cast
 
 from symrel.algebra.field import Rat
 from symrel.declarations import GeneralKOutOfNDeclaration, KOutOfNDeclaration, RateOrDuration
-from symrel.reports.contents import LONG_RUN, MTTF, Measure, Section
+from symrel.reports.contents import LONG_RUN, MTTF, Picture, Section, mean_period
 from symrel.reports.diagram import Edges
 from symrel.reports.document import Document
 from symrel.reports.kinds.chains import ChainDescription
@@ -25,7 +25,7 @@ class KOutOfNDescription(ChainDescription):
         self._given = declaration
         self._states = cast(tuple[tuple[int, str, int], ...], space.states)
 
-    def write_rules(self, document: Document) -> None:
+    def summary(self) -> str:
         given = self._given
         text = (
             f"The system works while {given.k} of its {given.n} units work. Each unit fails at "
@@ -48,10 +48,13 @@ class KOutOfNDescription(ChainDescription):
             )
         elif given.start_at > 1:
             text += f"With no unit broken, the repairer waits until {given.start_at} are. "
-        document.add(text + "A state is (broken units, the repairer's activity, its phase).")
-        write_phases(document, given.repair, "A repair")
-        write_phases(document, given.vacation, "A vacation")
-        super().write_rules(document)
+        text += "A state is (broken units, the repairer's activity, its phase). "
+        return text + super().summary()
+
+    def write_details(self, document: Document, shown: Picture | None) -> None:
+        write_phases(document, self._given.repair, "A repair")
+        write_phases(document, self._given.vacation, "A vacation")
+        super().write_details(document, shown)
 
     def transitions(self) -> Edges:
         """With a general repair time, failures show their rates, and repairs the letter G."""
@@ -90,7 +93,7 @@ class GeneralKOutOfNDescription(StochasticDescription):
     def __init__(self, declaration: GeneralKOutOfNDeclaration) -> None:
         self._given = declaration
 
-    def write_rules(self, document: Document) -> None:
+    def summary(self) -> str:
         given = self._given
         text = (
             f"The system works while {inline(given.k)} of its {inline(given.n)} units work. Each "
@@ -101,22 +104,20 @@ class GeneralKOutOfNDescription(StochasticDescription):
         text += ". None fails while the system is down. "
         if given.repair:
             text += f"One repairer mends one unit at a time, at the rate {inline(given.repair)}."
-        document.add(text if given.repair else text + "None is repaired.")
+        text += "" if given.repair else "None is repaired."
+        return f"{text} A state is the number of units that work. At first all do."
 
-    def write_structure(self, document: Document) -> None:
-        document.add("A state is the number of units that work. At first all do.")
+    @property
+    def is_restored(self) -> bool:
+        return bool(self._given.repair)
 
     def sections(self) -> list[Section]:
-        if not self._given.repair:
+        if not self.is_restored:
             return [Section("The time to failure", [MTTF, *self.over_time("reliability")])]
-        periods = [
-            Measure(lambda m: m.up_time().mean(), "mean up time"),
-            Measure(lambda m: m.down_time().mean(), "mean down time"),
-        ]
         return [
             Section("Availability in the long run", LONG_RUN),
             Section("The time to failure", [MTTF]),
-            Section("Up and down times in the long run", periods),
+            Section("Up and down times in the long run", list(map(mean_period, self.periods()))),
         ]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from itertools import islice
 
 from symrel.algebra.field import Rat
@@ -10,7 +11,7 @@ from symrel.declarations import MaintenanceDeclaration, ThresholdDeclaration
 from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
 from symrel.reports import contents
-from symrel.reports.contents import Figure, Measure
+from symrel.reports.contents import Figure, Measure, Picture
 from symrel.reports.document import Document
 from symrel.reports.kinds.base import Description
 from symrel.reports.kinds.chains import periods_of_changeable
@@ -41,8 +42,23 @@ class _PolicyDescription(StochasticDescription):
     def has_general_times(self) -> bool:
         return self._inner.has_general_times
 
-    def write_structure(self, document: Document) -> None:
-        self._inner.write_structure(document)
+    def pictures(self) -> list[Picture]:
+        return self._inner.pictures()
+
+    def sketch(self, room: float) -> Picture | None:
+        return self._inner.sketch(room)
+
+    def write_details(self, document: Document, shown: Picture | None) -> None:
+        self._inner.write_details(document, shown)
+
+    def findings(self) -> list[str]:
+        return [name for name in self._inner.findings() if name != "importance"]
+
+    def write_finding(self, document: Document, name: str, model: BaseModel, time: float) -> None:
+        self._inner.write_finding(document, name, model, time)
+
+    def periods_of_tests(self) -> list[Rat]:
+        return self._inner.periods_of_tests()
 
 
 class ThresholdDescription(_PolicyDescription):
@@ -54,8 +70,7 @@ class ThresholdDescription(_PolicyDescription):
         super().__init__(inner, space)
         self._given = declaration
 
-    def write_rules(self, document: Document) -> None:
-        self._inner.write_rules(document)
+    def summary(self) -> str:
         tau = self._given.tau
         if not isinstance(tau, Rat):
             length = f", which is {inline(tau)} and drawn afresh for each stay"
@@ -69,13 +84,19 @@ class ThresholdDescription(_PolicyDescription):
         )
         if isinstance(self._inner, SystemDescription):
             text += " Here $U$ and $D$ are the up and the down states of the units' Markov chain."
+        return f"{self._inner.summary()} {text}"
+
+    def write_details(self, document: Document, shown: Picture | None) -> None:
+        super().write_details(document, shown)
         if "C" not in self._space.sets:
-            text += " The up states are also called $W$, and $D$ also $F$."
-        document.add(text)
+            document.add("The up states are also called $W$, and $D$ also $F$.")
 
     def over_time(self, method: str) -> list[Measure]:
-        pieces = Measure(lambda m: getattr(m, method)().piecewise(_PIECES), only_if_short=True)
-        return [*super().over_time(method), pieces]
+        whole, complement = super().over_time(method)
+        pieces = Measure(
+            lambda m: getattr(m, method)().piecewise(_PIECES), only_if_short=True, keys=whole.keys
+        )
+        return [whole, complement, pieces]
 
     def periods(self) -> list[str]:
         changeable = periods_of_changeable(self._space)
@@ -91,11 +112,12 @@ class MaintenanceDescription(_PolicyDescription):
         super().__init__(inner, space)
         self._given = declaration
 
-    def write_rules(self, document: Document) -> None:
-        self._inner.write_rules(document)
-        document.add(
-            f"At each multiple of {inline(self._given.period)}, maintenance {self._effect()}."
-        )
+    def summary(self) -> str:
+        rule = f"At each multiple of {inline(self._given.period)}, maintenance {self._effect()}."
+        return f"{self._inner.summary()} {rule}"
+
+    def periods_of_tests(self) -> list[Rat]:
+        return [*super().periods_of_tests(), self._given.period]
 
     def _effect(self) -> str:
         if (restore := self._given.restore) is None:
@@ -110,15 +132,10 @@ class MaintenanceDescription(_PolicyDescription):
         return f"takes {'; '.join(moves)}" if moves else "changes nothing"
 
     def long_run(self) -> list[Measure]:
-        return [
-            Measure(
-                lambda m: m.mean_availability(math.inf), "mean availability", show_derivation=False
-            ),
-            Measure(lambda m: m.mean_unavailability(math.inf), "mean unavailability (PFDavg)"),
-        ]
+        return [contents.MEAN_UP, contents.PFD, replace(contents.PFH, show_derivation=False)]
 
     def time_to_failure(self) -> list[Measure]:
-        return [contents.MTTF]
+        return [contents.MTTF, *self.over_time("reliability")]
 
     def periods(self) -> list[str]:
         return []
@@ -126,5 +143,5 @@ class MaintenanceDescription(_PolicyDescription):
     def time_span(self, model: BaseModel, figure: Figure, curve: Formula) -> float:
         """A few cycles of maintenance; for the reliability, a few lifetimes if that is longer."""
         end = curve._time_span({})
-        mean = float(contents.MTTF.derive(model)) if figure is contents.RELIABILITY else 0
+        mean = float(contents.MTTF.derive(model)) if "reliability" in figure.method else 0
         return max(end, float(f"{_LIFETIMES * mean:.1g}")) if mean < math.inf else end

@@ -5,26 +5,32 @@ from __future__ import annotations
 from symrel.declarations import DelayedPossibilisticDeclaration, PossibilisticDeclaration
 from symrel.models.possibility import Possibility
 from symrel.printing.equations import Equations
-from symrel.reports.contents import Figure, Measure, Section
+from symrel.reports.contents import Figure, Measure, Picture, Section
 from symrel.reports.document import ROOM, Document
 from symrel.reports.kinds.base import Description
 from symrel.reports.notation import inline
 
-_UP = Section("The possibility of being up", [Measure(lambda m: m.availability())])
+
+def _section(method: str, name: str, symbol: str) -> Section:
+    measure = Measure(lambda m: getattr(m, method)(), name, symbol=f"{symbol}(t)", keys=(method,))
+    return Section(f"The {name}", [measure])
+
+
+_UP = _section("availability", "possibility of being up", "A")
 
 
 class PossibilisticDescription(Description):
     def __init__(self, declaration: PossibilisticDeclaration) -> None:
         self._given = declaration
 
-    def write_rules(self, document: Document) -> None:
+    def summary(self) -> str:
         count = self._given.renewals
-        document.add(
+        return (
             f"One unit starts new and is repaired up to {count} time{'s' * (count != 1)}; the next "
             "failure is final. Its times are known only vaguely, by how possible each length is."
         )
 
-    def write_structure(self, document: Document) -> None:
+    def write_details(self, document: Document, shown: Picture | None) -> None:
         times = [("lifetime", "X", self._given.lifetime), ("repair time", "Y", self._given.repair)]
         for name, letter, time in times:
             possibility: Possibility = getattr(Possibility, time.shape)(*time.values)
@@ -35,8 +41,8 @@ class PossibilisticDescription(Description):
     def sections(self) -> list[Section]:
         return [
             _UP,
-            Section("The possibility of being down", [Measure(lambda m: m.unavailability())]),
-            Section("The necessity of being up", [Measure(lambda m: m.necessity())]),
+            _section("unavailability", "possibility of being down", "U"),
+            _section("necessity", "necessity of being up", "N"),
         ]
 
     def figures(self) -> list[Figure]:
@@ -50,9 +56,8 @@ class DelayedPossibilisticDescription(PossibilisticDescription):
         super().__init__(declaration.model)
         self._tau = declaration.tau
 
-    def write_structure(self, document: Document) -> None:
-        super().write_structure(document)
-        document.add(f"A failure shows only after the threshold {inline(self._tau)}.")
+    def summary(self) -> str:
+        return f"{super().summary()} A failure shows only after the threshold {inline(self._tau)}."
 
     def sections(self) -> list[Section]:
         return [_UP]

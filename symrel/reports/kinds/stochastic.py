@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from symrel.reports import contents
 from symrel.reports.contents import Figure, Measure, Section
 from symrel.reports.kinds.base import Description
@@ -10,28 +12,44 @@ from symrel.reports.kinds.base import Description
 class StochasticDescription(Description):
     """Availability, the time to failure, and periods. A kind overrides the parts that differ."""
 
+    @property
+    def is_restored(self) -> bool:
+        """Whether anything is repaired. If not, the reliability is a main result."""
+        return True
+
     def long_run(self) -> list[Measure]:
         return contents.LONG_RUN
 
     def over_time(self, method: str) -> list[Measure]:
-        return [Measure(lambda m: getattr(m, method)())]
+        """The availability or the reliability as a function of t, and its complement."""
+        complement = replace(contents.over_time(f"un{method}"), show_derivation=False)
+        pair = contents.over_time(method), complement
+        is_main = method == "reliability" and not self.is_restored
+        return [replace(x, needs_time=not is_main) for x in pair]
 
     def time_to_failure(self) -> list[Measure]:
-        return contents.TIME_TO_FAILURE
+        return contents.TIME_TO_FAILURE + self.over_time("reliability")
 
     def periods(self) -> list[str]:
         """The model's methods for the periods that get a section each."""
         return ["up_time", "down_time"]
 
     def sections(self) -> list[Section]:
-        sections = []
-        if self.is_prompt(first_failure=False):
-            sections.append(Section("Availability in the long run", self.long_run()))
-            sections.append(Section("Availability over time", self.over_time("availability")))
-        if self.is_prompt(first_failure=True):
-            measures = self.time_to_failure() + self.over_time("reliability")
-            sections.append(Section("The time to failure", measures))
-        return [*sections, *map(contents.period_section, self.periods())]
+        sections = [
+            Section("Availability in the long run", self.long_run()),
+            Section("Availability over time", self.over_time("availability")),
+            Section("The time to failure", self.time_to_failure()),
+            *map(contents.period_section, self.periods()),
+        ]
+        return [Section(x.heading, kept) for x in sections if (kept := self._in_reach(x.measures))]
+
+    def _in_reach(self, measures: list[Measure]) -> list[Measure]:
+        """Of what is slow to evaluate, only single numbers are tried, and none is derived."""
+        return [
+            x if is_prompt else replace(x, show_derivation=False, is_slow=True)
+            for x in measures
+            if (is_prompt := self.is_prompt(x.ends_at_failure)) or (x.name and not x.is_curve)
+        ]
 
     def figures(self) -> list[Figure]:
         both = contents.AVAILABILITY, contents.RELIABILITY

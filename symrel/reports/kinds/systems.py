@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 from symrel import declarations
+from symrel.algebra.field import Rat
 from symrel.budget import spend, trial
 from symrel.declarations import ComponentDeclaration, Declaration, DurationDeclaration
 from symrel.errors import LimitError, ModelError, SymrelError
 from symrel.models.base import BaseModel
 from symrel.models.model import Model, Policy
 from symrel.models.system import System
-from symrel.reports import components, contents, weak_points
-from symrel.reports.contents import Figure, Measure, Section
+from symrel.reports import components, contents, structure, weak_points
+from symrel.reports.contents import Figure, Measure, Picture, Section
 from symrel.reports.document import Document
 from symrel.reports.kinds.stochastic import StochasticDescription
 from symrel.theory.systems.behaviour import Behaviour
@@ -28,18 +30,20 @@ _CHAIN_COST = 1e4  # a chain takes about as long as so many transitions, however
 _MOST_FOR_RANKING = 1e5  # transitions times units, as each unit in a chain needs chains of its own
 
 _MEAN_PERIODS = [
-    Measure(lambda m: m.up_time().mean(), "mean up time", show_derivation=False),
-    Measure(lambda m: m.down_time().mean(), "mean down time", show_derivation=False),
+    replace(contents.mean_period(x), show_derivation=False) for x in ("up_time", "down_time")
 ]
 _LONG_RUN = [
-    Measure(lambda m: m.unavailability(math.inf), r"unavailability $U(\infty)$"),
-    Measure(lambda m: m.availability(math.inf), r"availability $A(\infty)$", show_derivation=False),
-    Measure(lambda m: m.failure_frequency(math.inf), r"failure frequency $\nu(\infty)$"),
+    replace(contents.LONG_RUN_DOWN, show_derivation=True),
+    replace(contents.LONG_RUN_UP, show_derivation=False),
+    contents.LONG_RUN_FREQUENCY,
 ]
-_AVERAGES = [
-    Measure(lambda m: m.mean_unavailability(math.inf), "mean unavailability (PFDavg)"),
-    Measure(lambda m: m.mean_failure_frequency(math.inf), "mean failure frequency (PFH)"),
-]
+_AVERAGES = [contents.PFD, contents.MEAN_UP, contents.PFH]
+_PROBABILITY = Measure(
+    lambda m: m.unavailability(0),
+    "probability of failure",
+    symbol="U",
+    keys=("unavailability", "unreliability", "probability"),
+)
 
 
 def system_within(model: BaseModel) -> System | None:
@@ -64,25 +68,45 @@ class SystemDescription(StochasticDescription):
         )
         self._is_restored = has_models or any(x.repair or x.test_every for x in own)
         self._wears_out = any(x.failure and not (x.repair or x.test_every) for x in own)
-        self._is_periodic = any(x.test_every for x in own) or any(
-            isinstance(x, declarations.MaintenanceDeclaration) for x in parts
-        )
+        tests = [x.test_every for x in parts if isinstance(x, ComponentDeclaration)]
+        tests += [x.period for x in parts if isinstance(x, declarations.MaintenanceDeclaration)]
+        self._periods = list(dict.fromkeys(filter(None, tests)))
         self._has_general_times = any(isinstance(x, DurationDeclaration) for x in parts)
 
     @property
     def has_general_times(self) -> bool:
         return self._has_general_times
 
-    def write_rules(self, document: Document) -> None:
+    @property
+    def is_restored(self) -> bool:
+        return self._is_restored
+
+    def periods_of_tests(self) -> list[Rat]:
+        return self._periods
+
+    def summary(self) -> str:
+        return components.summary(self._given)
+
+    @cached_property
+    def _structure(self) -> structure.Drawings:
+        return structure.Drawings(self._given)
+
+    def pictures(self) -> list[Picture]:
+        return self._structure.pictures
+
+    def sketch(self, room: float) -> Picture | None:
+        return self._structure.sketch(room)
+
+    def write_details(self, document: Document, shown: Picture | None) -> None:
         units = self._system._components.items()
         models = {name: unit._kind().rstrip(",") for name, unit in units if isinstance(unit, Model)}
-        document.add(components.introduction(self._given))
+        if introduction := components.introduction(self._given):
+            document.add(introduction)
         components.write_units(document, self._given, models)
         components.write_dependences(document, self._given)
-
-    def write_structure(self, document: Document) -> None:
-        components.write_drawings(document, self._given)
-        weak_points.write_cut_sets(document, self._system)
+        super().write_details(document, shown)
+        for note in self._structure.notes:
+            document.add(note)
         large = [
             name
             for name, first in (("availability", False), ("time to failure", True))
@@ -91,7 +115,7 @@ class SystemDescription(StochasticDescription):
         if large:
             document.add(
                 f"The {' and the '.join(large)} would need more Markov chains, or larger ones, "
-                "than suit a report, and can be simulated."
+                "than suit a plot or a derivation, and can be simulated."
             )
 
     def is_prompt(self, first_failure: bool) -> bool:
@@ -106,29 +130,39 @@ class SystemDescription(StochasticDescription):
         return _transitions(lambda: self._system._methods.lifetime.behaviour, first_failure=True)
 
     def long_run(self) -> list[Measure]:
-        return (_AVERAGES if self._is_periodic else _LONG_RUN) + _MEAN_PERIODS
+        return (_AVERAGES if self._periods else _LONG_RUN) + _MEAN_PERIODS
 
     def over_time(self, method: str) -> list[Measure]:
-        return super().over_time("unavailability") if method == "availability" else []
+        whole, complement = super().over_time(method)
+        if method == "reliability":
+            return [whole, complement]
+        return [replace(complement, show_derivation=True), replace(whole, show_derivation=False)]
 
     def time_to_failure(self) -> list[Measure]:
-        return [*super().over_time("reliability"), contents.MTTF]
+        return [*self.over_time("reliability"), contents.MTTF]
 
     def periods(self) -> list[str]:
         return []
 
     def sections(self) -> list[Section]:
         if self._is_timeless:
-            measure = Measure(lambda m: m.unavailability(0), "probability of failure")
-            return [Section("The probability of failure", [measure])]
-        return [x for x in super().sections() if self._is_restored or contents.MTTF in x.measures]
+            return [Section("The probability of failure", [_PROBABILITY])]
+        return [x for x in super().sections() if self._is_restored or x.measures[0].ends_at_failure]
 
     def figures(self) -> list[Figure]:
         figures = [] if self._is_timeless else super().figures()
         return [x for x in figures if self._is_restored or x is contents.RELIABILITY]
 
-    def write_findings(self, document: Document, model: BaseModel, time: float) -> None:
-        assert isinstance(model, System)
+    def findings(self) -> list[str]:
+        return ["importance", "cut_sets"]
+
+    def write_finding(self, document: Document, name: str, model: BaseModel, time: float) -> None:
+        if name == "cut_sets":
+            weak_points.write_cut_sets(document, self._system)
+        elif isinstance(model, System) and not model.parameters:
+            self._write_importance(document, model, time)
+
+    def _write_importance(self, document: Document, model: System, time: float) -> None:
         chains = self._status_chains
         if chains is None or sum(len(x.units) * n for x, n in chains.items()) > _MOST_FOR_RANKING:
             document.add(

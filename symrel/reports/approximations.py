@@ -1,0 +1,261 @@
+"""A measure's approximation for rare failures: short enough for a table, and with its error.
+
+It is the leading term of the series in the rare parameters. Further orders join it where it is
+poor and they mend that. A mean time that grows without bound is written as 1 over the series of
+its reciprocal, which is a sum of the rates of the ways to fail.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import sympy
+
+from symrel.algebra import calculus
+from symrel.algebra.coefficients import coefficients
+from symrel.algebra.field import ONE, ZERO, Atom, Parameter, Rat, symbol, total
+from symrel.algebra.functions import INFINITY
+from symrel.budget import trial
+from symrel.errors import ModelError, SymrelError
+from symrel.formula.asymptotics import leading
+from symrel.formula.formula import Formula
+from symrel.formula.scope import Scope
+from symrel.printing.expressions import to_sympy
+from symrel.printing.latex import Printer
+from symrel.printing.shortening import term_count
+from symrel.printing.widths import width
+from symrel.reports.rare import Rare
+
+# These trade the length of an approximation, and the time to find it, against its accuracy.
+_MOST_ORDERS = 3
+_GOOD = 0.01  # a relative error at which no further order is sought
+_USEFUL = 0.1  # further orders must bring the error below this, and halve it
+_MOST_ROWS = 3
+_MOST_RARE = 120  # parameters
+_WORK, _MOST_TERMS = 3e6, 5e4  # for one series
+_LONGEST_SERIES, _LONGEST_TERM = 3000, 40  # terms, before and after it is split
+_MOST_DIGITS = 7  # of a whole number in a formula, beyond which decimals are used
+_DECIMALS = 4
+_DOTS = r"+ \cdots"
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """``rows`` are LaTeX, and continue one another. ``error`` is relative, and that of ``value``.
+
+    ``is_cut`` says that terms are left out, and ``is_settled`` that repairs were taken as quick.
+    """
+
+    value: Rat
+    rows: tuple[str, ...]
+    error: float | None
+    orders: int = 1
+    is_cut: bool = False
+    is_settled: bool = False
+
+
+class Approximator:
+    """Approximates the measures of one model.
+
+    ``point`` has the known values, and ``room`` is the width of a row in ems. ``periods`` are those
+    of tests and maintenance, beside which a repair is quick.
+    """
+
+    def __init__(
+        self, rare: Rare, point: Mapping[str, Rat], periods: Sequence[Rat], room: float
+    ) -> None:
+        self._rare, self._point, self._periods, self._room = rare, point, periods, room
+        self._inverse = {name: 1 / symbol(name) for name in rare.large}
+        self._printer = Printer(rare.small)
+
+    def __call__(self, formula: Formula, exact: float | None) -> Approximation | None:
+        """None if there is no short series, or it is the formula itself.
+
+        ``exact`` is the formula's value at the point, if that is known. Raises LimitError if the
+        leading term is too much work.
+        """
+        names = [name for name in self._rare.names if name in formula.parameters]
+        if not 0 < len(names) <= _MOST_RARE or exact == 0 or exact == math.inf:
+            return None
+        best: Approximation | None = None
+        with suppress(ModelError):  # no series
+            for series, is_reciprocal, orders in self._series(formula, names):
+                found = self._best_form(series, is_reciprocal, orders, exact)
+                if found and found.value == formula._value:
+                    return best
+                if found and (best is None or _is_better(found, best)):
+                    best = found
+                if best is None or not self._wants_more(best, names):
+                    break
+        return best
+
+    def _series(self, formula: Formula, names: Sequence[str]) -> Iterator[tuple[Rat, bool, int]]:
+        """Ever more orders, each with whether they are the reciprocal's, and their number."""
+        inverse = {name: x for name, x in self._inverse.items() if name in names}
+        formula = formula.subs(inverse) if inverse else formula
+
+        def first(orders: int) -> Rat:
+            with trial(_WORK, _MOST_TERMS):
+                value = formula.leading_term(*names, orders=orders)._value
+            assert isinstance(value, Rat)
+            return value
+
+        if not (start := first(1)) or start == INFINITY:
+            return
+        if is_reciprocal := _order(start, names) < 0:
+            start, formula = 1 / start, 1 / formula
+        yield calculus.substitute(start, inverse), is_reciprocal, 1
+        with suppress(SymrelError):
+            for orders in range(2, _MOST_ORDERS + 1):
+                yield calculus.substitute(first(orders), inverse), is_reciprocal, orders
+
+    def _wants_more(self, best: Approximation, names: Sequence[str]) -> bool:
+        """Without values: whether the leading term is blind to some way of failing.
+
+        It is if it lacks a rare parameter, or all of it is a common cause's share.
+        """
+        if best.error is not None:
+            return abs(best.error) > _GOOD
+        return best.orders == 1 and bool(self._periods) and not best.value.names.issuperset(names)
+
+    def _best_form(
+        self, series: Rat, is_reciprocal: bool, orders: int, exact: float | None
+    ) -> Approximation | None:
+        """With quick repairs, unless that is poor and the series itself is short and better."""
+        if term_count(series) > _LONGEST_SERIES:
+            return None
+        terms = _terms(series, self._rare.names)
+        settled = [self._settled(term) for term in terms]
+        best = None
+        for form in [settled, terms] if settled != terms else [terms]:
+            if found := self._written(form, is_reciprocal, orders, exact):
+                found = replace(found, is_settled=form != terms)
+                if best is None or _is_better(found, best, useful=math.inf):
+                    best = found
+            if best and abs(best.error or 0) <= _GOOD:
+                break
+        return best
+
+    def _settled(self, term: Rat) -> Rat:
+        """A term as mu T grows, for the rate mu of a repair and a period T."""
+
+        def is_passing(atom: Atom) -> bool:
+            if atom.label != "exp" or atom.args[0].sign() != -1 or "t" in atom.names:
+                return False
+            within = (x.is_number or x.names & atom.names for x in self._periods)
+            return atom.names.isdisjoint(self._rare.names) and any(within)
+
+        if not (passing := [atom for atom in term.atoms if is_passing(atom)]):
+            return term
+        names = {name for atom in passing for name in atom.names}
+        names = names & {name for x in self._periods for name in x.names} or names
+        inverse = {name: 1 / symbol(name) for name in names}
+        try:
+            rest = calculus.replace(term, dict.fromkeys(passing, ZERO))
+            first = leading(calculus.substitute(rest, inverse), sorted(names), 1)
+            return calculus.substitute(first, inverse)
+        except (ModelError, ZeroDivisionError):
+            return term
+
+    def _written(
+        self, terms: Sequence[Rat], is_reciprocal: bool, orders: int, exact: float | None
+    ) -> Approximation | None:
+        """As many of the terms as have room: the largest, or without values the first."""
+        terms = [term for term in terms if term]
+        sizes = [self._number(term) if exact is not None else None for term in terms]
+        ranks = [(-abs(size or 0), self._rank(term)) for term, size in zip(terms, sizes)]
+        ranked = sorted(range(len(terms)), key=ranks.__getitem__)
+        texts: list[str] = []
+        rows: list[str] = []
+        for i in ranked:
+            if term_count(terms[i]) > _LONGEST_TERM:
+                break
+            texts.append(self._text(terms[i], is_first=not texts))
+            more = [*texts, *[_DOTS] * (len(texts) < len(terms))]
+            if not (longer := _rows(more, is_reciprocal, self._room)):
+                texts.pop()
+                break
+            rows = longer
+        if not texts:
+            return None
+        kept = ranked[: len(texts)]
+        value = total(terms[i] for i in kept)
+        value = 1 / value if is_reciprocal else value
+        if len(terms) == 1 and is_reciprocal:
+            rows = [self._text(value, is_first=True)]
+        error = None
+        if exact is not None:
+            if (number := self._number(value)) is None:
+                return None  # it would stand without its error
+            error = number / exact - 1
+        return Approximation(value, tuple(rows), error, orders, len(kept) < len(terms))
+
+    def _rank(self, term: Rat) -> tuple[float, bool, str]:
+        """The lowest order first, and within one the positive terms, by their names."""
+        order = _order(calculus.substitute(term, self._inverse), self._rare.names)
+        return order, term.sign() == -1, " ".join(sorted(term.names.intersection(self._rare.names)))
+
+    def _number(self, value: Rat) -> float | None:
+        try:
+            return float(Formula(calculus.substitute(value, self._point), Scope()))
+        except (SymrelError, ZeroDivisionError):
+            return None
+
+    def _text(self, term: Rat, is_first: bool) -> str:
+        numbers = (*term.num.coeffs(), *term.den.coeffs())
+        is_long = max(abs(int(x)) for x in numbers) >= 10**_MOST_DIGITS
+        is_long |= any(not atom.names for atom in term.atoms if atom.label == "exp")
+        expr: sympy.Expr = to_sympy(term, digits=_DECIMALS if is_long else None)
+        text = self._printer.text(expr)
+        return text if is_first or text.startswith("-") else f"+ {text}"
+
+
+def _is_better(new: Approximation, old: Approximation, useful: float = _USEFUL) -> bool:
+    if new.error is None or old.error is None:
+        return not new.is_cut and new.orders > old.orders
+    return abs(new.error) < min(useful, abs(old.error) / 2)
+
+
+def _order(value: Rat, names: Sequence[str]) -> float:
+    """The power of e by which a term grows if each named x becomes e x; 0 if it has none."""
+    own = value.names.intersection(names)
+    power = total(calculus.derivative(value, name) * symbol(name) for name in own) / value
+    return float(power.number) if power.is_number else 0.0
+
+
+def _terms(series: Rat, names: Sequence[str]) -> list[Rat]:
+    """A series as a sum over the products of the rare parameters, each with its coefficient.
+
+    The parameters of a sum in the denominator stay together, unless that sum cancels.
+    """
+    gens = [Parameter(name) for name in names if name in series.names]
+    divisors = coefficients(series.denominator, gens)
+    free = [x for k, x in enumerate(gens) if len({powers[k] for powers in divisors}) == 1]
+    groups = coefficients(series.numerator, free)
+    if len(groups) == 1:
+        return [series]
+    terms = []
+    for powers, coefficient in groups.items():
+        factors = (Rat.of_generator(x) ** k for x, k in zip(free, powers) if k)
+        terms += _terms(math.prod(factors, start=ONE) * coefficient / series.denominator, names)
+    return terms
+
+
+def _rows(texts: Sequence[str], is_reciprocal: bool, room: float) -> list[str]:
+    """The terms of a sum in rows of so many ems; none if they do not fit."""
+    if is_reciprocal:
+        whole = " ".join(texts)
+        if r"\frac" not in whole and width(whole) <= room:
+            return [rf"\frac{{1}}{{{whole}}}"]
+        texts = [rf"1 \Big/ \Big[ {texts[0]}", *texts[1:]]
+        texts[-1] += r" \Big]"
+    rows = [texts[0]]
+    for text in texts[1:]:
+        if width(f"{rows[-1]} {text}") <= room:
+            rows[-1] += f" {text}"
+        else:
+            rows.append(text)
+    return rows if len(rows) <= _MOST_ROWS and max(map(width, rows)) <= room else []

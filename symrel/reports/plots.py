@@ -1,0 +1,96 @@
+"""The curves of a report over time, beside those for exponential times and from a simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from symrel.budget import progress
+from symrel.errors import LimitError, ModelError, SymrelError
+from symrel.models.model import Model
+from symrel.numeric import Array
+from symrel.printing.text import escaped
+from symrel.reports.answers import Answer, value_text
+from symrel.reports.charts import Curve, chart
+from symrel.reports.contents import Figure
+from symrel.reports.document import Document
+from symrel.reports.notation import joined_with_and
+from symrel.reports.results import Results
+from symrel.simulation import simulate
+
+_POINTS = 161  # of a curve
+_SIMULATED = slice(4, None, 8)  # the 20 of these points at which a simulation is shown
+_NEAR_ONE = 0.99  # a curve that stays above this is replaced by its complement
+_EVENTS_PER_RUN, _MOST_EVENTS = 5000, 10**8  # bound the time that a simulated curve takes
+_EXPONENTIAL = "exponential times"
+
+
+def write_plots(document: Document, results: Results, figures: Sequence[Figure], runs: int) -> None:
+    """Draw the figures side by side, with estimates from so many simulated ``runs``, if any."""
+    drawn: list[tuple[Figure, list[Curve]]] = []
+    notes = []
+    for done, figure in enumerate(figures):
+        progress("drawing plots", done, len(figures))
+        curves: list[Curve] = []
+        times = np.linspace(0, results.time, _POINTS)
+        try:
+            figure, curves = _exact(results, figure)
+            times = curves[0].x
+        except SymrelError as error:
+            document.add(f"{figure.caption} is not drawn: {escaped(error)}.")
+        if runs and times[-1] and isinstance(results.fixed, Model):
+            try:
+                with suppress(ModelError):  # a time that cannot be drawn
+                    curves.append(_simulated(results.fixed, figure, times[_SIMULATED], runs))
+                    notes.append(
+                        f"Points are estimates from {runs:,} simulated runs, with 95\\% intervals."
+                    )
+            except LimitError:
+                notes.append(f"{figure.caption} spans too many events to simulate.")
+        if curves:
+            drawn.append((figure, curves))
+    if drawn:
+        names = joined_with_and(figure.caption.lower() for figure, _ in drawn).capitalize()
+        charts = [chart(curves, half=len(drawn) > 1) for _, curves in drawn]
+        document.figures(charts, " ".join([f"{names} over time.", *dict.fromkeys(notes)]))
+
+
+def write_comparison(document: Document, results: Results, answers: Sequence[Answer]) -> None:
+    """A table of the values beside those for exponential times, if the model has others."""
+    if (other := results.exponential) is None:
+        return
+    rows = [
+        [x.measure.name, f"${value_text(x.value)}$", f"${value_text(value)}$"]
+        for x in answers
+        if x.value is not None and (value := results.value(x.measure, other)) is not None
+    ]
+    if rows:
+        document.add("Beside the model stands one whose times are exponential with the same means.")
+        document.table("lll", ["measure", "this model", _EXPONENTIAL], rows, small=True)
+
+
+def _exact(results: Results, figure: Figure) -> tuple[Figure, list[Curve]]:
+    """The figure or its complement, with the model's curve and any that it is compared with."""
+    model = results.fixed
+    curve = getattr(model, figure.method)()
+    end = results.time or results.description.time_span(model, figure, curve)
+    times = np.linspace(0, end, _POINTS)
+    heights = curve(t=times)
+    if figure.complement and _NEAR_ONE < heights.min() < 1:
+        figure = figure.complement
+        heights = getattr(model, figure.method)()(t=times)
+    curves = [Curve(figure.label, times, heights)]
+    if results.exponential is not None:
+        heights = getattr(results.exponential, figure.method)()(t=times)
+        curves.append(Curve(_EXPONENTIAL, times, heights))
+    return figure, curves
+
+
+def _simulated(model: Model, figure: Figure, times: Array, runs: int) -> Curve:
+    simulation = simulate(
+        model, runs=runs, seed=0, max_events=min(_EVENTS_PER_RUN * runs, _MOST_EVENTS)
+    )
+    estimate = getattr(simulation, figure.method)(times)
+    return Curve("simulation", times, estimate.value, (estimate.low, estimate.high))

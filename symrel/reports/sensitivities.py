@@ -1,0 +1,70 @@
+"""Which parameters matter most: the sensitivities of the main measures, as ranked bars."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from symrel.algebra.definite import DefiniteIntegral
+from symrel.algebra.field import all_atoms
+from symrel.formula.formula import Formula
+from symrel.printing.text import name_latex
+from symrel.reports.answers import Answer
+from symrel.reports.charts import bars
+from symrel.reports.contents import Measure
+from symrel.reports.document import Document
+from symrel.reports.notation import joined_with_and
+from symrel.reports.results import Results, patience
+
+_MOST_MEASURES, _MOST_BARS = 2, 10
+_NO_EFFECT = 1e-9  # of the largest sensitivity; a smaller one may be a rounding error
+_FIRST = "unavailability", "mttf", "unreliability"  # the measures that are preferred
+
+
+def write_sensitivities(document: Document, results: Results, answers: Sequence[Answer]) -> None:
+    """Draw d ln f / d ln x for the main measure or two, at the given values."""
+    measures = [x.measure for x in answers if x.value and x.value < math.inf]
+    measures = [x for x in measures if not x.near_one] or measures
+    ranked: list[tuple[Measure, dict[str, float]]] = []
+    for measure in sorted(measures, key=_preference):
+        formula = results.formula(measure)
+        if len(ranked) == _MOST_MEASURES or formula is None or not _is_prompt(formula):
+            continue
+        what = f"the sensitivities of ${measure.symbol}$"
+        point = {name: x for name, x in results.point.items() if name in formula.parameters}
+        with patience():
+            found = results.attempt(what, partial(formula.sensitivities, point)) if point else {}
+        if found is None:  # the others would fare no better
+            break
+        least = _NO_EFFECT * max(map(abs, found.values()), default=0)
+        if found := {name: x for name, x in found.items() if abs(x) > least}:
+            ranked.append((measure, found))
+    if not ranked:
+        return
+    drawings = [
+        bars(
+            [name_latex(name) for name in found][:_MOST_BARS],
+            list(found.values())[:_MOST_BARS],
+            half=True,
+            math_labels=True,
+            axis=rf"$\partial \ln {measure.symbol} / \partial \ln x$",
+        )
+        for measure, found in ranked
+    ]
+    names = joined_with_and(f"the {measure.name}" for measure, _ in ranked)
+    caption = f"Sensitivities of {names}: the change in per cent for 1\\% more of a parameter $x$."
+    if any(len(found) > _MOST_BARS for _, found in ranked):
+        caption += f" Only the {_MOST_BARS} largest are shown."
+    document.figures(drawings, caption)
+
+
+def _preference(measure: Measure) -> tuple[bool, int]:
+    places = [i for i, key in enumerate(_FIRST) if key in measure.keys]
+    return measure.needs_time, min(places, default=len(_FIRST))
+
+
+def _is_prompt(formula: Formula) -> bool:
+    """Under an integral over time, each Markov chain is solved anew for each parameter."""
+    atoms = (atom for entry in formula._entries for atom in all_atoms(entry))
+    return not (formula._chains and any(isinstance(atom, DefiniteIntegral) for atom in atoms))
