@@ -103,16 +103,28 @@ def test_plot_and_report_write_their_files(run):
     assert "$1001500$" in Path("r.tex").read_text()  # MTTF = (3 lambda + mu)/(2 lambda^2)
 
 
-def test_report_without_tex_still_writes_latex(run, monkeypatch):
+def test_report_without_tex_writes_a_web_page_and_latex(run, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    status, _, message = run("report pair.toml")
-    assert (status, "pdflatex" in message, Path("pair.tex").exists()) == (0, True, True)
+    assert run("report pair.toml") == (0, "", "wrote pair.html and pair.tex\n")
+    assert "<mfrac>" in Path("pair.html").read_text(encoding="utf-8")
+    assert r"\begin{document}" in Path("pair.tex").read_text(encoding="utf-8")
+
+
+def test_report_takes_measures_and_rare_parameters(run):
+    assert run("report pair.toml -o r.tex --measures mttf,down-time --rare ''")[0] == 0
+    text = Path("r.tex").read_text()
+    assert "mean time to failure &" in text and "mean down time &" in text
+    assert "availability" not in text and "leading term" not in text
+    assert run("report pair.toml -o r.tex --measures mttf --rare lambda --limit terms=1e8")[0] == 0
+    assert r"takes $\lambda$ as small" in Path("r.tex").read_text()
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("derive none.toml mttf", "none.toml"),
+        ("report pair.toml --measures mtf", "choose from availability, "),
+        ("report pair.toml --rare lamda", "did you mean 'lambda'"),
         ("derive pair.toml mtf", "did you mean 'mttf'"),
         ("derive pair.toml 'save(x.toml)'", "unknown measure"),
         ("derive pair.toml 'mttf(1)'", "too many"),

@@ -267,4 +267,4 @@ def test_command_line_and_report(tmp_path, capsys):
     text = sr.report(
         MODEL, tmp_path / "bank.tex", {"k": 1, "n": 3, "lambda": 1, "mu": 5}
     ).read_text()
-    assert r"\sum_{i=k}^{n} \frac{1}{i!}" in text and "mean time to failure & $9.333333333$" in text
+    assert r"\sum_{i=k}^{n} \frac{1}{i!}" in text and r"{MTTF}$ & $9.33333$" in text

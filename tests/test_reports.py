@@ -65,7 +65,7 @@ def test_contents(tmp_path):
     for part in (
         r"\begin{array}{cc|cc|cc}",
         r"\frac{301593}{700300}",  # the long-run availability, as derived in test_markov.py
-        "0.3905955032",  # the mean down time, 398707/1020767, likewise
+        "$0.390596$",  # the mean down time, 398707/1020767, likewise
         "500 simulated",
     ):
         assert part in text
@@ -107,7 +107,7 @@ def test_without_tex_the_old_file_stays(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("a.doc", {}, r"\.tex or \.pdf"),
+        ("a.doc", {}, r"\.html, \.tex or \.pdf"),
         ("a.tex", {"values": {"mu": -1}}, "cannot be negative"),
         ("a.tex", {"values": {"nu": 1}}, "unknown parameter"),
         ("a.tex", {"simulate": 100}, "values for lambda, mu"),
@@ -182,7 +182,7 @@ def test_units_are_ranked_by_criticality():
     units = {x: sr.Component(probability=p) for x, p in zip("abc", (0.5, 0.2, 0.25))}
     text = str(document_of(sr.System(units, fails="a & b | c")))
     # U = 0.325; c has the Birnbaum importance 1 - 0.1, and a has 0.2 times 0.75.
-    assert "probability of failure & $0.325$" in text and r"\{a, b\}" in text
+    assert "probability of failure & $U$ & $0.325$" in text and r"\{a, b\}" in text
     assert re.search(r"1 & c & \$0.692\$ .* \$0.9\$ & \$3.08\$.*\n2 & a .* \$0.15\$", text)
 
 
@@ -190,12 +190,13 @@ def test_what_a_system_lacks_is_named_and_simulated():
     unit = sr.Component(sr.Weibull(2, 1), 2)
     system = sr.System({"a": unit, "b": unit}, works="a | b", crews=1)
     text = str(document_of(system, {"t": 3}, runs=200))
-    assert "share a crew" in text and text.count("200 simulated runs") == 2
+    assert "share a crew" in text and "200 simulated runs" in text
+    assert text.count(r"\begin{tikzpicture}") == 3  # the block diagram, and two sets of estimates
 
 
 def test_a_chain_that_is_too_large_is_left_out(monkeypatch):
     monkeypatch.setattr("symrel.reports.kinds.systems._MOST_TRANSITIONS", 10_100)
     units = {f"u{i}": sr.Component(i + 1, 99) for i in range(8)}
     text = str(document_of(sr.System(units, fails=f"at_least(4, {', '.join(units)})")))
-    assert r"unavailability $U(\infty)$" in text and "mean time to failure" not in text
+    assert r"\section{Availability over time}" in text and "{The time to failure}" not in text
     assert "The time to failure would need more Markov chains" in text

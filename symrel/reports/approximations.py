@@ -11,8 +11,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-
-import sympy
+from typing import NamedTuple
 
 from symrel.algebra import calculus
 from symrel.algebra.coefficients import coefficients
@@ -30,10 +29,9 @@ from symrel.printing.widths import width
 from symrel.reports.rare import Rare
 
 # These trade the length of an approximation, and the time to find it, against its accuracy.
+_GOOD, _FAIR = 0.01, 0.1  # relative errors at which no second order is sought, and no third
 _MOST_ORDERS = 3
-_GOOD = 0.01  # a relative error at which no further order is sought
-_USEFUL = 0.1  # further orders must bring the error below this, and halve it
-_MOST_ROWS = 3
+_USEFUL = 0.15  # further orders must bring the error below this, and halve it
 _MOST_RARE = 120  # parameters
 _WORK, _MOST_TERMS = 3e6, 5e4  # for one series
 _LONGEST_SERIES, _LONGEST_TERM = 3000, 40  # terms, before and after it is split
@@ -57,6 +55,15 @@ class Approximation:
     is_settled: bool = False
 
 
+class _Form(NamedTuple):
+    """How a series is to be written: as 1 over it or not, and in at most so many rows."""
+
+    is_reciprocal: bool
+    orders: int
+    exact: float | None
+    most_rows: int
+
+
 class Approximator:
     """Approximates the measures of one model.
 
@@ -71,7 +78,9 @@ class Approximator:
         self._inverse = {name: 1 / symbol(name) for name in rare.large}
         self._printer = Printer(rare.small)
 
-    def __call__(self, formula: Formula, exact: float | None) -> Approximation | None:
+    def __call__(
+        self, formula: Formula, exact: float | None, most_rows: int
+    ) -> Approximation | None:
         """None if there is no short series, or it is the formula itself.
 
         ``exact`` is the formula's value at the point, if that is known. Raises LimitError if the
@@ -83,12 +92,12 @@ class Approximator:
         best: Approximation | None = None
         with suppress(ModelError):  # no series
             for series, is_reciprocal, orders in self._series(formula, names):
-                found = self._best_form(series, is_reciprocal, orders, exact)
+                found = self._best_form(series, _Form(is_reciprocal, orders, exact, most_rows))
                 if found and found.value == formula._value:
                     return best
                 if found and (best is None or _is_better(found, best)):
                     best = found
-                if best is None or not self._wants_more(best, names):
+                if best is None or not self._wants_more(best, names, orders):
                     break
         return best
 
@@ -112,27 +121,25 @@ class Approximator:
             for orders in range(2, _MOST_ORDERS + 1):
                 yield calculus.substitute(first(orders), inverse), is_reciprocal, orders
 
-    def _wants_more(self, best: Approximation, names: Sequence[str]) -> bool:
+    def _wants_more(self, best: Approximation, names: Sequence[str], orders: int) -> bool:
         """Without values: whether the leading term is blind to some way of failing.
 
-        It is if it lacks a rare parameter, or all of it is a common cause's share.
+        That is so under tests, where a rare parameter that it lacks may matter as much as any.
         """
         if best.error is not None:
-            return abs(best.error) > _GOOD
-        return best.orders == 1 and bool(self._periods) and not best.value.names.issuperset(names)
+            return abs(best.error) > (_GOOD if orders == 1 else _FAIR)
+        return orders == 1 and bool(self._periods) and not best.value.names.issuperset(names)
 
-    def _best_form(
-        self, series: Rat, is_reciprocal: bool, orders: int, exact: float | None
-    ) -> Approximation | None:
+    def _best_form(self, series: Rat, form: _Form) -> Approximation | None:
         """With quick repairs, unless that is poor and the series itself is short and better."""
         if term_count(series) > _LONGEST_SERIES:
             return None
         terms = _terms(series, self._rare.names)
         settled = [self._settled(term) for term in terms]
         best = None
-        for form in [settled, terms] if settled != terms else [terms]:
-            if found := self._written(form, is_reciprocal, orders, exact):
-                found = replace(found, is_settled=form != terms)
+        for each in [settled, terms] if settled != terms else [terms]:
+            if found := self._written(each, form):
+                found = replace(found, is_settled=each != terms)
                 if best is None or _is_better(found, best, useful=math.inf):
                     best = found
             if best and abs(best.error or 0) <= _GOOD:
@@ -160,10 +167,9 @@ class Approximator:
         except (ModelError, ZeroDivisionError):
             return term
 
-    def _written(
-        self, terms: Sequence[Rat], is_reciprocal: bool, orders: int, exact: float | None
-    ) -> Approximation | None:
+    def _written(self, terms: Sequence[Rat], form: _Form) -> Approximation | None:
         """As many of the terms as have room: the largest, or without values the first."""
+        is_reciprocal, orders, exact, most_rows = form
         terms = [term for term in terms if term]
         sizes = [self._number(term) if exact is not None else None for term in terms]
         ranks = [(-abs(size or 0), self._rank(term)) for term, size in zip(terms, sizes)]
@@ -175,7 +181,7 @@ class Approximator:
                 break
             texts.append(self._text(terms[i], is_first=not texts))
             more = [*texts, *[_DOTS] * (len(texts) < len(terms))]
-            if not (longer := _rows(more, is_reciprocal, self._room)):
+            if not 0 < len(longer := _rows(more, is_reciprocal, self._room)) <= most_rows:
                 texts.pop()
                 break
             rows = longer
@@ -208,7 +214,7 @@ class Approximator:
         numbers = (*term.num.coeffs(), *term.den.coeffs())
         is_long = max(abs(int(x)) for x in numbers) >= 10**_MOST_DIGITS
         is_long |= any(not atom.names for atom in term.atoms if atom.label == "exp")
-        expr: sympy.Expr = to_sympy(term, digits=_DECIMALS if is_long else None)
+        expr = to_sympy(term, digits=_DECIMALS if is_long else None)
         text = self._printer.text(expr)
         return text if is_first or text.startswith("-") else f"+ {text}"
 
@@ -248,7 +254,7 @@ def _rows(texts: Sequence[str], is_reciprocal: bool, room: float) -> list[str]:
     """The terms of a sum in rows of so many ems; none if they do not fit."""
     if is_reciprocal:
         whole = " ".join(texts)
-        if r"\frac" not in whole and width(whole) <= room:
+        if r"\frac" not in whole and width(whole) < room:
             return [rf"\frac{{1}}{{{whole}}}"]
         texts = [rf"1 \Big/ \Big[ {texts[0]}", *texts[1:]]
         texts[-1] += r" \Big]"
@@ -258,4 +264,4 @@ def _rows(texts: Sequence[str], is_reciprocal: bool, room: float) -> list[str]:
             rows[-1] += f" {text}"
         else:
             rows.append(text)
-    return rows if len(rows) <= _MOST_ROWS and max(map(width, rows)) <= room else []
+    return rows if max(map(width, rows)) <= room else []

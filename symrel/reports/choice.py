@@ -89,7 +89,7 @@ def _keys(description: Description, names: list[str]) -> set[str]:
 
 
 def _as_chosen(measure: Measure) -> Measure:
-    return replace(measure, needs_time=False)
+    return replace(measure, needs_time=False, is_minor=False)
 
 
 def _promoted(measures: list[Measure]) -> list[Measure]:

@@ -23,6 +23,7 @@ class Measure:
     keys: tuple[str, ...] = ()  # by which a user chooses it. The first names its method
     needs_time: bool = False  # whether it has its line only if t has a value, or if it is chosen
     near_one: bool = False  # then its complement has the leading term and the sensitivities
+    is_minor: bool = False  # then its line has only short formulas
     is_slow: bool = False  # whether its number may be out of reach
 
     @property
@@ -104,14 +105,14 @@ MEAN_UP = Measure(
 )
 PFD = Measure(
     lambda m: m.mean_unavailability(math.inf),
-    "mean unavailability (PFDavg)",
-    symbol=r"\bar U(\infty)",
+    "mean unavailability",
+    symbol=r"\mathrm{PFD}_{\mathrm{avg}}",
     keys=_DOWN[::-1],
 )
 PFH = Measure(
     lambda m: m.mean_failure_frequency(math.inf),
-    "mean failure frequency (PFH)",
-    symbol=r"\bar \nu(\infty)",
+    "failure frequency",
+    symbol=r"\mathrm{PFH}",
     keys=_FREQUENCY[::-1],
 )
 
@@ -152,6 +153,7 @@ def mean_period(method: str) -> Measure:
         f"mean {' '.join(words)}",
         symbol=_MEANS.get(method, rf"\mathrm{{E}}[X_{{\mathrm{{{words[0]}}}}}]"),
         keys=(method, f"{method}.mean"),
+        is_minor=True,
     )
 
 

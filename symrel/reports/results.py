@@ -16,6 +16,7 @@ from symrel.models.model import Model
 from symrel.printing.text import escaped
 from symrel.reports.contents import Measure
 from symrel.reports.kinds import Description
+from symrel.reports.notation import joined_with_and
 
 Result = TypeVar("Result")
 
@@ -104,7 +105,7 @@ class Results:
             self._left_out.setdefault(reason, []).append(what)
             return None
 
-    def omissions(self) -> list[tuple[list[str], str]]:
-        """What has been left out since the last call, with each reason."""
+    def omissions(self) -> str:
+        """Sentences on what has been left out since the last call, and why."""
         found, self._left_out = self._left_out, {}
-        return [(parts, reason) for reason, parts in found.items()]
+        return " ".join(f"This leaves out {joined_with_and(x)}: {why}." for why, x in found.items())

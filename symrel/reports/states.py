@@ -123,7 +123,9 @@ class StateSpace:
             rows = [[f"${x}$", "; ".join(entries[i] for i in xs)] for x, xs in self.sets.items()]
             document.table("lP{0.88}", ["set", "states"], rows)
 
-    def diagram(self, edges: Edges, grid: Sequence[tuple[int, int]] | None) -> list[Picture]:
+    def diagram(
+        self, edges: Edges, grid: Sequence[tuple[int, int]] | None, note: str
+    ) -> list[Picture]:
         """The picture of the states and these arrows; none if the arrows are too many."""
         if len(edges) > _MOST_ARROWS:
             return []
@@ -132,9 +134,9 @@ class StateSpace:
         picture, labelled = diagram(nodes, edges, grid)
         caption = "The state diagram" + ("" if labelled else ", without the rates that lack room")
         tinted = ", changeable ones yellow" if "C" in self.sets else ""
-        caption += f". Down states are grey{tinted}; the start has a heavy outline."
+        caption += f". Down states are grey{tinted}; the start has a heavy outline.{note}"
         if self._numbered and len(self.states) <= MOST_LISTED:
-            caption += " The numbers are explained with the model's details."
+            caption += " The model's details list the states."
         return [Picture(picture, caption)]
 
     def write_generator(self, document: Document) -> bool:

@@ -16,10 +16,11 @@ from symrel.models.base import BaseModel
 from symrel.models.model import Model
 from symrel.models.validation import whole
 from symrel.printing.text import escaped
-from symrel.reports.answers import MOST_VALUES, Answer, answers_of, omissions_text, write_first_page
+from symrel.reports.answers import Answer, answers_of
 from symrel.reports.choice import Choice, choice_of
 from symrel.reports.contents import Picture
 from symrel.reports.document import Document
+from symrel.reports.first_page import MOST_VALUES, FirstPage
 from symrel.reports.kinds import description_of
 from symrel.reports.notation import values_text
 from symrel.reports.plots import write_comparison, write_plots
@@ -135,11 +136,12 @@ def document_of(
     choice, small = choice_of(description, measures), rare_of(model, rare, point)
     writer = DerivationWriter(document, model, point, description, choice.derivations)
     results = Results(model, description, point, writer.most_terms)
-    answers = answers_of(results, choice.measures, small, writer)
-    shown = write_first_page(document, results, answers, small, writer.equations.definitions())
+    answers = answers_of(results, choice.measures, small)
+    page = FirstPage(results, answers, small, writer)
+    page.write(document)
     if not missing:
         _write_analysis(document, results, choice, answers, runs)
-    _write_details(document, results, choice, shown)
+    _write_details(document, results, choice, page.picture)
     writer.write_sections()
     return document
 
@@ -152,7 +154,7 @@ def _write_analysis(
         write_plots(document, results, choice.figures, runs)
         write_sensitivities(document, results, answers)
         write_comparison(document, results, answers)
-        if omissions := omissions_text(results):
+        if omissions := results.omissions():
             document.add(omissions)
     if "importance" in choice.findings:
         with _section(document, "The units by importance"):

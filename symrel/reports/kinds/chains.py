@@ -51,6 +51,10 @@ class ChainDescription(StochasticDescription):
         """Each state's column and row in the diagram; None leaves the layout to the diagram."""
         return None
 
+    def layout_text(self) -> str:
+        """What the diagram's caption says of that grid."""
+        return ""
+
     def summary(self) -> str:
         process = self.general_process if self.has_general_times else "a Markov chain"
         return self.space.summary(process)
@@ -60,8 +64,9 @@ class ChainDescription(StochasticDescription):
 
     @cached_property
     def _pictures(self) -> list[Picture]:
-        is_small = self.size <= MOST_STATES
-        return self.space.diagram(self.transitions(), self.grid()) if is_small else []
+        if self.size > MOST_STATES:
+            return []
+        return self.space.diagram(self.transitions(), self.grid(), self.layout_text())
 
     def write_details(self, document: Document, shown: Picture | None) -> None:
         self.space.write_sets(document)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import cast
 
 from symrel.algebra.field import Rat
 from symrel.declarations import GeneralKOutOfNDeclaration, KOutOfNDeclaration, RateOrDuration
+from symrel.reports.components import counted
 from symrel.reports.contents import LONG_RUN, MTTF, Picture, Section, mean_period
-from symrel.reports.diagram import Edges
+from symrel.reports.diagram import Edges, Node, diagram
 from symrel.reports.document import Document
 from symrel.reports.kinds.chains import ChainDescription
 from symrel.reports.kinds.stochastic import StochasticDescription
@@ -28,7 +30,7 @@ class KOutOfNDescription(ChainDescription):
     def summary(self) -> str:
         given = self._given
         text = (
-            f"The system works while {given.k} of its {given.n} units work. Each unit fails at "
+            f"The system needs {given.k} of its {counted(given.n, 'unit')} to work. Each fails at "
             f"the rate {inline(given.failure)}"
         )
         if given.dependence:
@@ -72,6 +74,9 @@ class KOutOfNDescription(ChainDescription):
                 edges[i, index[broken - 1, "repair" if broken > 1 else "idle", 1]] = "G"
         return edges
 
+    def layout_text(self) -> str:
+        return " From left to right, ever more units are broken, beginning with none."
+
     def grid(self) -> list[tuple[int, int]]:
         """A column for each number of broken units, and a row for each activity and phase."""
         if len({state[0] for state in self._states}) == len(self._states):
@@ -106,6 +111,23 @@ class GeneralKOutOfNDescription(StochasticDescription):
             text += f"One repairer mends one unit at a time, at the rate {inline(given.repair)}."
         text += "" if given.repair else "None is repaired."
         return f"{text} A state is the number of units that work. At first all do."
+
+    @cached_property
+    def _picture(self) -> Picture:
+        names = "n", "n\N{EN DASH}1", "\N{HORIZONTAL ELLIPSIS}", "k", "k\N{EN DASH}1"
+        nodes = [Node(x, "D" if x == names[-1] else "U", x == names[0]) for x in names]
+        counts = "n", "n-1", "k+1", "k"
+        edges = {(i, i + 1): rf"\lambda_{{{count}}}" for i, count in enumerate(counts)}
+        caption = (
+            "The states, for $k$ out of $n$ units. While $i$ work, one of them fails at the total "
+            r"rate $\lambda_i$. The down state is grey."
+        )
+        if self.is_restored:
+            edges |= {(i + 1, i): quantity(self._given.repair) for i in range(len(counts))}
+        return Picture(diagram(nodes, edges, [(i, 0) for i in range(len(names))])[0], caption)
+
+    def pictures(self) -> list[Picture]:
+        return [self._picture]
 
     @property
     def is_restored(self) -> bool:

@@ -1,0 +1,175 @@
+"""The first page of a report: the model in a paragraph and a picture, and the main results.
+
+Values and leading terms always stand on it. The picture comes next, and closed forms take the room
+that is left; the others are in the derivations.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+
+from symrel.printing.text import name_latex
+from symrel.printing.widths import width
+from symrel.reports import contents
+from symrel.reports.answers import FORMULA_ROOM, Answer, table_rows, write_table
+from symrel.reports.contents import Picture
+from symrel.reports.document import ROOM, Document, fitted
+from symrel.reports.notation import inline, joined_with_and, values_text
+from symrel.reports.rare import Rare
+from symrel.reports.results import Results
+from symrel.reports.steps import DerivationWriter
+
+MOST_VALUES = 24  # that the page lists
+
+_MOST_NAMES = 12  # parameters in a list
+_POOR = 0.25  # a relative error from which the reader is warned
+_SYMBOL_ROOM = 5.5  # ems beside a closed form
+
+# Estimates of heights, in centimetres.
+_PAGE = 23.0  # without the title and a heading
+_LINE, _ROW, _TALL_ROW, _VERY_TALL_ROW = 0.48, 0.55, 1.0, 1.4
+_TABLE, _CAPTION = 1.1, 1.3  # beside the rows, and beside the drawing
+_LETTERS = 95  # in a line
+
+
+class FirstPage:
+    """It asks the ``writer`` for closed forms, so that they share the derivations' notation."""
+
+    def __init__(
+        self, results: Results, answers: Sequence[Answer], rare: Rare, writer: DerivationWriter
+    ) -> None:
+        self._results, self._answers, self._rare, self._writer = results, answers, rare, writer
+        self._summary, self._omissions = results.description.summary(), results.omissions()
+        self._definitions: list[str] = []  # of the names in the closed forms
+        self.picture: Picture | None = None
+        self.picture = results.description.sketch(self._room() - _CAPTION)
+        self._add_closed_forms()
+
+    def write(self, document: Document) -> None:
+        document.add(self._summary)
+        if self.picture:
+            document.figure(*self.picture)
+        rows, forms, notes = table_rows(self._answers), self._wide_forms(), self._notes()
+        if not (self._answers or notes):
+            return
+        document.section("Results")
+        if not rows:
+            self._write_in_full(document)
+        elif any(any(row[2:]) for row in rows):
+            if introduction := self._introduction():
+                document.add(introduction)
+            write_table(document, rows)
+            if forms:
+                document.equation("In closed form,", forms, numbered=False)
+        else:
+            names = joined_with_and(f"the {x.measure.name}" for x in self._answers if x.closed_form)
+            document.equation(f"These are {names}:", forms, numbered=False)
+        if self._definitions:
+            document.equation("Here", self._definitions)
+        if notes:
+            document.add(notes)
+
+    def _write_in_full(self, document: Document) -> None:
+        """Where nothing is short, the first result is given as the derivations would give it."""
+        for measure in (x.measure for x in self._answers[:1]):
+            if (formula := self._results.formula(measure)) is not None:
+                rows = self._writer.equations.rows(measure.symbol, formula._value)
+                document.equation(f"The {measure.name} is", rows)
+
+    def _add_closed_forms(self) -> None:
+        for answer in self._answers:
+            if self._room() < 2 * _TALL_ROW + _LINE:
+                break
+            if not answer.measure.is_slow:
+                room = FORMULA_ROOM if answer.measure.is_minor else ROOM - _SYMBOL_ROOM
+                answer.closed_form = self._writer.short_form(answer.measure, room)
+                self._definitions += self._writer.equations.definitions()
+
+    def _wide_forms(self) -> list[str]:
+        return [f"{x.measure.symbol} &= {x.closed_form}" for x in self._answers if x.has_wide_form]
+
+    def _room(self) -> float:
+        """What is left of the page."""
+        used = sum(map(_text_height, [self._summary, self._introduction(), self._notes()]))
+        used += _TABLE + sum(_row_height(" ".join(row)) for row in table_rows(self._answers))
+        for rows in filter(None, [self._wide_forms(), self._definitions]):
+            used += 2 * _LINE + sum(map(_row_height, rows))
+        return _PAGE - used - (self.picture.height + _CAPTION if self.picture else 0)
+
+    def _introduction(self) -> str:
+        """Which values the numbers are for, and what the approximations assume."""
+        results, sentences = self._results, []
+        symbols = {x.measure.symbol for x in self._answers}
+        averages = [
+            (contents.PFD.symbol, r"the unavailability, $\bar U(\infty)$"),
+            (contents.PFH.symbol, r"the failure frequency, $\bar \nu(\infty)$"),
+        ]
+        if meant := [f"${x}$ is that of {what}" for x, what in averages if x in symbols]:
+            sentences.append(
+                joined_with_and(meant).replace("that", "the long-run average", 1) + "."
+            )
+        if any(x.value is not None for x in self._answers):
+            shown = results.given | {name: x for name, x in results.point.items() if name == "t"}
+            if len(results.given) > MOST_VALUES:
+                time = f", and for $t$~=~{inline(shown['t'])}" if "t" in shown else ""
+                sentences.append(f"The numbers are for the values in the model's details{time}.")
+            elif shown:
+                sentences.append(f"The numbers are for {values_text(shown)}.")
+        return " ".join(sentences + self._assumptions())
+
+    def _assumptions(self) -> list[str]:
+        if not (found := [x.approximation for x in self._answers if x.approximation]):
+            return []
+        sides = (self._rare.small, "small"), (self._rare.large, "large")
+        assumed = [f"{_names_text(names)} as {word}" for names, word in sides if names]
+        if any(x.is_settled for x in found):
+            periods = self._results.description.periods_of_tests()
+            beside = inline(periods[0]) if len(periods) == 1 else "the periods"
+            assumed.append(f"repairs as short beside {beside}")
+        further = ", with further orders where it is poor" * any(x.orders > 1 for x in found)
+        sentences = [
+            rf"After $\approx$ stands the leading term for rare failures{further}. "
+            f"That takes {', and '.join(assumed)}."
+        ]
+        if cut := [x for x in found if x.is_cut]:
+            sentences.append(
+                "Dots stand for further terms, which need not be smaller."
+                if cut[0].error is None
+                else "Dots stand for smaller terms; the error is that of the terms shown."
+            )
+        return sentences
+
+    def _notes(self) -> str:
+        """What the reader should know of the results: what is poor, and what is lacking."""
+        results, sentences = self._results, []
+        errors = [x.approximation.error for x in self._answers if x.approximation]
+        if any(abs(error or 0) >= _POOR for error in errors):
+            sentences.append("A term with a large error shows only how its measure scales.")
+        if None in errors:
+            sentences.append("A term without its error may be far off unless failures are rare.")
+        lacking = [x.measure for x in self._answers if not table_rows([x])]
+        if table_rows(self._answers) and (later := [x for x in lacking if x.show_derivation]):
+            names = joined_with_and(f"the {x.name}" for x in later)
+            sentences.append(f"For {names}, see the derivations.")
+        if results.missing and results.given:
+            names = _names_text(results.missing)
+            sentences.append(f"Numbers and plots would need values for {names} too.")
+        return " ".join(filter(None, [*sentences, self._omissions]))
+
+
+def _names_text(names: Sequence[str]) -> str:
+    shown = [fitted(name_latex(name), 0.9) for name in names[:_MOST_NAMES]]
+    rest = len(names) - len(shown)
+    return joined_with_and(shown + [f"{rest:,} more"] * bool(rest))
+
+
+def _text_height(text: str) -> float:
+    letters = sum(2.2 * width(x) if i % 2 else len(x) for i, x in enumerate(text.split("$")))
+    return _LINE * math.ceil(letters / _LETTERS)
+
+
+def _row_height(row: str) -> float:
+    tall = _VERY_TALL_ROW if re.search(r"\\(sum|prod|int)", row) else _TALL_ROW
+    return (1 + row.count("\\\\")) * (tall if re.search(r"\\(frac|sum|prod|int)", row) else _ROW)
