@@ -106,7 +106,7 @@ def test_random_chains_are_drawn_cleanly():
 @pytest.mark.parametrize(("count", "extra"), [(7, 60), (16, 25), (40, 60), (120, 100)])
 def test_in_a_crowd_no_arrow_passes_through_a_state(count, extra):
     drawing, _ = checked(*random_chain(count, count, extra))
-    assert size(drawing).real < 24
+    assert size(drawing).real < 18 and size(drawing).imag < 12
 
 
 def test_states_without_arrows_or_out_of_reach_are_drawn():

@@ -11,7 +11,7 @@ from overlaps import collisions, outline
 import symrel as sr
 from symrel.declarations.systems import Link
 from symrel.printing.text import escaped
-from symrel.reports.charts import Curve, bars, chart
+from symrel.reports.charts import Curve, bars, chart, traced
 from symrel.reports.drawings import geometry
 from symrel.reports.drawings.block_diagrams import block_diagram
 from symrel.reports.drawings.fault_trees import fault_tree
@@ -181,6 +181,15 @@ def test_a_jump_is_upright_and_a_missing_value_leaves_a_gap():
     assert np.allclose(first, expected[:4]) and np.allclose(second, expected[5:])
     [top] = (s for s in drawing if isinstance(s, Math) and s.latex == r"2 \cdot 10^{-5}")
     assert top.centre.imag == pytest.approx(frame.height)
+
+
+def test_the_teeth_of_a_sawtooth_are_traced_to_their_tips():
+    x = np.linspace(0, 10.3, 61)
+    curve = traced("", lambda t: t % 1, x, x % 1)
+    assert np.array_equal(curve.y, curve.x % 1)
+    drops = np.flatnonzero(np.diff(curve.y) < 0)
+    assert len(drops) == 10 and curve.y[drops].min() > 0.995 and curve.y[drops + 1].max() < 0.005
+    assert len(traced("", np.sin, x, np.sin(x)).x) == len(x)
 
 
 @pytest.mark.parametrize("half", [False, True])

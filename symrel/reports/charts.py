@@ -1,12 +1,12 @@
 """Curves over time and ranked bars, as drawings, so that a report is one file.
 
-A chart is as wide as a line or, with ``half``, so wide that `geometry.beside` fits two in one.
+A chart is as wide as a line or, with ``half``, so wide that two stand side by side.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
@@ -41,6 +41,8 @@ _LETTERS = 3.2  # of such a name, for each centimetre of the width
 _INTERVALS = 5  # between ticks, roughly
 _CONSTANT = 1e-11  # a curve that varies by less than this share of its height is drawn flat
 _SLACK = 1e-6  # of a step, so that rounding neither adds nor drops a tick
+_SUDDEN, _VISIBLE = 2.5, 0.01  # a jump, against the steps beside it and against the curve's range
+_HALVINGS = 6  # of a step with a jump, after which it looks upright
 _PLAIN_POWERS = range(-3, 6)  # of ten; ticks of another size are written with the power
 _STYLES: tuple[tuple[Colour, Stroke], ...] = (
     ("blue", "plain"),
@@ -62,6 +64,26 @@ class Curve:
     x: Array
     y: Array
     intervals: tuple[Array, Array] | None = None
+
+
+def traced(name: str, function: Callable[[Array], Array], x: Array, y: Array) -> Curve:
+    """The curve through the values y of a function at x, with a point on each side of its jumps.
+
+    A step far larger than those beside it is narrowed by bisection. So jumps must be a few steps
+    apart.
+    """
+    steps = np.pad(abs(np.diff(y)), 1)
+    least = np.maximum(_SUDDEN * np.maximum(steps[:-2], steps[2:]), _VISIBLE * np.ptp(y))
+    jumps = np.flatnonzero(steps[1:-1] > np.maximum(least, _CONSTANT * abs(y).max()))
+    sides, each = np.array([jumps, jumps + 1]), np.arange(len(jumps))
+    times, values = x[sides], y[sides]
+    for _ in range(_HALVINGS if len(jumps) else 0):
+        middle = times.mean(axis=0)
+        value = function(middle)
+        side = abs(values - value).argmin(axis=0)
+        times[side, each], values[side, each] = middle, value
+    times, first = np.unique(np.append(x, times), return_index=True)
+    return Curve(name, times, np.append(y, values)[first])
 
 
 def chart(curves: Sequence[Curve], half: bool = False, *, axis: str = "$t$") -> Drawing:

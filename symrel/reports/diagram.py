@@ -81,8 +81,10 @@ def diagram(
     boxes = [_box(node, name) for node, name in zip(nodes, names)]
     widest = max(box.width for box in boxes)
     rates = {pair: mathematics(edges[pair]) for pair in sorted(edges) if len(edges) <= _MOST_LABELS}
+    # A rate that is wider than a page is left to the table of transitions.
+    rates = {pair: rate for pair, rate in rates.items() if rate.width < PAGE_WIDTH}
     placements = _placements(nodes, edges, grid, _columns(widest, _usual_gap(rates)))
-    best, keys = _with_rates(boxes, rates, placements) if rates else (None, {})
+    best, keys = _with_rates(boxes, edges, rates, placements) if rates else (None, {})
     if best is None or best.missing > _MOST_MISSING * len(edges):
         if size(_without_rates(boxes, {}, placements[0]).states).imag > _TALLEST:
             placements = _placements(nodes, edges, grid, _columns(widest, _LEAST_BARE_GAP))
@@ -92,7 +94,7 @@ def diagram(
     shapes += [replace(name, centre=state.centre) for name, state in zip(names, best.states)]
     shown = {label.latex for label in best.labels.values()}
     entries = [f"{key.latex}\\ \\ {rate}" for rate, key in keys.items() if key.latex in shown]
-    return shapes + _legend(entries, shapes), not best.missing
+    return shapes + _legend(entries, shapes), len(best.labels) == len(edges)
 
 
 def _box(node: Node, name: Text) -> Box:
@@ -124,40 +126,36 @@ def _placements(
         return [placing.folded([(round(x), round(2 * y)) for x, y in grid], columns)]
     start = next((i for i, node in enumerate(nodes) if node.initial), 0)
     depths = placing.distances(len(nodes), edges, start)
-    first = placing.folded(placing.layered(depths, edges), columns)
-    wear, count = [list(_FILLS).index(node.kind) for node in nodes], len(nodes)
+    first = placing.layered(depths, edges, columns)
+    severity, count = [list(_FILLS).index(node.kind) for node in nodes], len(nodes)
     if count in _RINGS and len(edges) > _DENSE * count * (count - 1):
-        return [placing.ring(sorted(range(count), key=lambda i: (i != start, wear[i])))]
+        return [placing.ring(sorted(range(count), key=lambda i: (i != start, severity[i])))]
     if count > MOST_LABELLED or len(edges) > _MOST_SEARCHED:
         return [first]
-    found = placing.searched(first, edges, wear, depths, columns)
+    found = placing.searched(first, edges, severity, depths, columns)
     return [cells for cost, cells in found[:_PLACEMENTS] if cost <= found[0][0] + _NEARLY_BEST]
 
 
 def _with_rates(
-    boxes: Sequence[Box], rates: _Labels, placements: Sequence[Cells]
+    boxes: Sequence[Box], edges: Edges, rates: _Labels, placements: Sequence[Cells]
 ) -> tuple[_Attempt, dict[str, Math]]:
-    """The first attempt that shows every rate, or else the best; and its keys, by rate."""
+    """The best attempt with the fewest keys that shows most rates; and its keys, by rate."""
     tried: list[tuple[_Attempt, dict[str, Math]]] = []
-    # A rate that is wider than a page is left to the table of transitions.
-    fitting = {pair: x for pair, x in rates.items() if x.width < PAGE_WIDTH}
     for longest in _LONGEST_RATES:
-        long = dict.fromkeys(x.latex for x in fitting.values() if x.width > longest)
+        long = dict.fromkeys(x.latex for x in rates.values() if x.width > longest)
         keys = dict(zip(long, _keys()))
         if tried and keys == tried[-1][1]:
             continue
-        labels = {pair: keys.get(x.latex, x) for pair, x in fitting.items()}
+        labels = {pair: keys.get(x.latex, x) for pair, x in rates.items()}
         attempts: list[_Attempt] = []
         for (row_gap, stretch), cells in product(_SPACINGS, placements):
-            if (row_gap, stretch) == _SPACINGS[-1] and any(
-                len(x.labels) == len(labels) for x in attempts
-            ):
+            if (row_gap, stretch) == _SPACINGS[-1] and not all(x.missing for x in attempts):
                 break
             states = _arranged(boxes, cells, _gaps(cells, labels, stretch), row_gap, _LEAST_GAP)
             if not attempts or whole(size(states).imag - _TALLEST) < 0:
-                attempts.append(_attempt(states, rates, labels))
+                attempts.append(_attempt(states, edges, labels))
         tried.append((min(attempts, key=lambda x: x[:2]), keys))
-        if len(tried[-1][0].labels) == len(labels):
+        if not tried[-1][0].missing:
             break
     return min(tried, key=lambda x: x[0].missing)
 
@@ -177,12 +175,14 @@ def _gaps(cells: Cells, labels: _Labels, stretch: float) -> list[float]:
     return [max(gap, 0.8 * max(gaps)) * stretch for gap in gaps]
 
 
-def _attempt(states: list[Box], rates: _Labels, labels: _Labels) -> _Attempt:
-    lines, bends = arrows(states, rates, labelled=True)
+def _attempt(states: list[Box], edges: Edges, labels: _Labels) -> _Attempt:
+    lines, bends = arrows(states, edges, labelled=True)
     shown, crowding = placed(labels, lines, states)
     extent = size([*states, *lines.values(), *shown.values()])
     room = int(whole(_HEIGHT_COST * extent.imag**2 + _WIDTH_COST * extent.real))
-    return _Attempt(len(rates) - len(shown), bends // 3 + 2 * crowding + room, states, lines, shown)
+    return _Attempt(
+        len(labels) - len(shown), bends // 3 + 2 * crowding + room, states, lines, shown
+    )
 
 
 def _without_rates(boxes: Sequence[Box], edges: Edges, cells: Cells) -> _Attempt:

@@ -161,17 +161,12 @@ def size(shapes: Iterable[Shape]) -> complex:
     return high - low
 
 
-def beside(left: Drawing, right: Drawing, gap: float = LINE_WIDTH - 2 * HALF_WIDTH) -> Drawing:
-    """Two drawings as one. Each keeps its heights, so the axes of two charts are level."""
-    return [*left, *moved(right, corners(left)[1].real + gap - corners(right)[0].real)]
-
-
 def fits_page(shapes: Drawing) -> bool:
     extent = size(shapes)
     return extent.real <= PAGE_WIDTH and extent.imag <= PAGE_HEIGHT
 
 
-def whole(lengths: NDArray[np.float64] | float) -> NDArray[np.int64]:
+def whole(lengths: NDArray[np.floating] | float) -> NDArray[np.int64]:
     """In thousandths, for comparisons that rounding errors must not decide."""
     return np.floor(1000 * lengths + 0.5137).astype(np.int64)
 

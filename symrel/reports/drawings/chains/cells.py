@@ -14,7 +14,7 @@ Cells: TypeAlias = list[tuple[int, int]]
 Pairs: TypeAlias = Collection[tuple[int, int]]
 Integers: TypeAlias = NDArray[np.int32]
 
-_MOST_ROWS, _SWEEPS = 14, 4  # of a layer; passes that order the layers
+_MOST_ROWS, _SWEEPS = 10, 4  # of a column; passes that order the layers
 _SEARCHES, _STEPS, _HEAT = 20, 45, 70  # side by side; for each state; the largest step uphill
 _COLUMN = 3  # the distance of columns, in levels
 _LOW = 5  # levels that a small diagram should keep within
@@ -40,10 +40,11 @@ def distances(count: int, pairs: Pairs, start: int) -> list[int]:
     return [found[i] for i in range(count)]
 
 
-def layered(depths: Sequence[int], pairs: Pairs) -> Cells:
+def layered(depths: Sequence[int], pairs: Pairs, most_columns: int) -> Cells:
     """A column for each depth, in which each state is near the mean level of its neighbours.
 
-    This is the barycentre rule of Sugiyama, Tagawa and Toda (IEEE Trans. SMC 11, 1981).
+    This is the barycentre rule of Sugiyama, Tagawa and Toda (IEEE Trans. SMC 11, 1981). A long
+    layer takes several columns. If all is still too high, the states fill the columns in turn.
     """
     states = sorted(range(len(depths)), key=depths.__getitem__)
     layers = [list(layer) for _, layer in groupby(states, key=depths.__getitem__)]
@@ -61,11 +62,20 @@ def layered(depths: Sequence[int], pairs: Pairs) -> Cells:
     for layer in layers * _SWEEPS:
         layer.sort(key=mean_level)
         levels |= {i: 2 * k + 1 - len(layer) for k, i in enumerate(layer)}
-    columns = [
-        x[k::parts] for x in layers for parts in [-(-len(x) // _MOST_ROWS)] for k in range(parts)
-    ]
+    parts = [math.ceil(len(layer) / _MOST_ROWS) for layer in layers]
+    cells = folded(
+        _centred([x[k::n] for x, n in zip(layers, parts) for k in range(n)]), most_columns
+    )
+    if max(level for _, level in cells) < 2 * _MOST_ROWS:
+        return cells
+    states = [i for layer in layers for i in layer]
+    rows = max(math.ceil(len(states) / most_columns), math.isqrt(len(states) // 2))
+    return _centred([states[k : k + rows] for k in range(0, len(states), rows)])
+
+
+def _centred(columns: Sequence[Sequence[int]]) -> Cells:
     cells = {i: (c, 2 * k + 1 - len(x)) for c, x in enumerate(columns) for k, i in enumerate(x)}
-    return [cells[i] for i in range(len(depths))]
+    return [cells[i] for i in range(len(cells))]
 
 
 def folded(cells: Cells, most_columns: int) -> Cells:
@@ -85,16 +95,16 @@ def folded(cells: Cells, most_columns: int) -> Cells:
 
 
 def searched(
-    first: Cells, pairs: Pairs, wear: Sequence[int], depths: Sequence[int], most_columns: int
+    first: Cells, pairs: Pairs, severity: Sequence[int], depths: Sequence[int], most_columns: int
 ) -> list[tuple[int, Cells]]:
-    """Good placements with their costs, the best first. ``wear`` is 0 for up and 2 for down.
+    """Good placements with their costs, the best first. ``severity`` is 0 for up and 2 for down.
 
     Several searches go from ``first`` by moving or swapping states. Each takes any step that
     costs less than a threshold, which sinks to 0: simulated annealing for drawings (Davidson and
     Harel, ACM Trans. Graphics 15, 1996) with the threshold accepting of Dueck and Scheuer.
     """
     count, steps = len(first), _STEPS * len(first)
-    cost = _Cost(pairs, wear, depths)
+    cost = _Cost(pairs, severity, depths)
     draw = np.random.RandomState(0)  # unlike default_rng, the same in every version of NumPy
 
     def drawn(low: int, high: int) -> Integers:
@@ -140,8 +150,8 @@ def ring(order: Sequence[int]) -> Cells:
 class _Cost:
     """The cost of many placements at once. A link stands for the arrows between two states."""
 
-    def __init__(self, pairs: Pairs, wear: Sequence[int], depths: Sequence[int]) -> None:
-        rank = list(zip(wear, depths))
+    def __init__(self, pairs: Pairs, severity: Sequence[int], depths: Sequence[int]) -> None:
+        rank = list(zip(severity, depths))
         links = sorted(
             {
                 (i, j) if (rank[i], (j, i) in pairs and i > j) <= (rank[j], False) else (j, i)
@@ -159,7 +169,7 @@ class _Cost:
         )
         self._lengths = np.array([10 if link in pairs else 4 for link in links], np.int32)
         self._later = np.triu(np.ones((len(rank),) * 2, bool))
-        self._start, self._down = depths.index(0), np.array(wear) == 2
+        self._start, self._down = depths.index(0), np.array(severity) == 2
 
     def __call__(self, x: Integers, y: Integers) -> NDArray[np.int64]:
         tails, heads = self._tails, self._heads
