@@ -98,6 +98,14 @@ def test_the_diagrams_of_the_derivations_are_clean_and_low():
         assert size(drawing).imag < (5 if len(edges) < 20 else 6.5)
 
 
+def test_the_other_pictures_of_the_derivations_are_clean():
+    paths = [path for path in sorted(DERIVATIONS.glob("*/*.toml")) if not chain_of(path)]
+    assert paths
+    for path in paths:
+        pictures = description_of(sr.load(path)).pictures()
+        assert pictures and not any(collisions(drawing) for drawing, _ in pictures)
+
+
 def test_random_chains_are_drawn_cleanly():
     shown = [checked(*random_chain(seed))[1] for seed in range(12)]
     assert sum(shown) == 12

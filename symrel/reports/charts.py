@@ -101,16 +101,14 @@ def chart(curves: Sequence[Curve], half: bool = False, *, axis: str = "$t$") -> 
         return np.atleast_1d(width * np.asarray(x) / end + 1j * np.nan_to_num(up, posinf=height))
 
     shapes: Drawing = []
-    below = _GAP + max(each.height for each in x_labels)
     for x, each in zip(x_ticks, x_labels):
         foot = width * x / end
         shapes.append(line(foot, foot + 1j * height, colour="faint"))
-        shapes.append(anchored(each, foot - 0.5j * (below + _GAP)))
+        shapes.append(anchored(each, foot - 0.5j * (_ROW + _GAP)))
     for y, each in zip(y_ticks, y_labels):
         left = complex(points(0, y)[0])
         shapes += line(left, left + width, colour="faint"), anchored(each, left - _GAP, "right")
-    title = narrowed(label(axis), width)
-    shapes.append(anchored(title, complex(width / 2, -below - _GAP / 2 - title.height / 2)))
+    shapes.append(_title(axis, width, -_ROW - _GAP / 2))
     shapes.append(Box(complex(width, height) / 2, width, height, "none"))
     for i, curve in enumerate(curves):
         finite = np.isfinite(curve.y)
@@ -123,6 +121,12 @@ def chart(curves: Sequence[Curve], half: bool = False, *, axis: str = "$t$") -> 
             if shown:
                 shapes.append(_curve(i, [point for _, point in run]))
     return shapes + _legend(curves, width, height + _GAP)
+
+
+def _title(axis: str, width: float, top: float) -> Label:
+    """On the floor of a row of fixed height, so that the axes of neighbouring charts are level."""
+    title = narrowed(label(axis), width)
+    return anchored(title, complex(width / 2, top - max(_ROW, title.height) + title.height / 2))
 
 
 def _dot(centre: complex) -> Box:
@@ -250,6 +254,5 @@ def bars(
         shapes.append(anchored(value, level + zero + max(length, 0) + _GAP, "left"))
     shapes.append(line(zero, complex(zero, pitch * len(names))))
     if axis:
-        title = narrowed(label(axis), room)
-        shapes.append(anchored(title, complex(room / 2, -_GAP - title.height / 2)))
+        shapes.append(_title(axis, room, -_GAP / 2))
     return shapes
