@@ -11,6 +11,7 @@ import re
 
 from symrel.printing.widths import width
 
+_TINY = 1.5  # ems below which a piece never stands by itself
 _SHORT = 8.0  # ems up to which neighbours stay together
 _LONG = 14.0  # ems from which a piece breaks within its brackets too
 _DEEPEST = 3  # brackets within brackets
@@ -51,7 +52,7 @@ def _joined(parts: list[str]) -> list[str]:
     """Short neighbours as one piece. An empty group before a sign keeps it an operation."""
     joined = parts[:1]
     for part in parts[1:]:
-        if ems(joined[-1]) + ems(part) <= _SHORT:
+        if (before := ems(joined[-1])) < _TINY or before + ems(part) <= _SHORT:
             joined[-1] += part
         else:
             joined.append("{}" * (_TOKEN.findall(part)[0] in _OPERATORS) + part)

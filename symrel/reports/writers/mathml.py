@@ -44,6 +44,7 @@ _PUNCTUATION, _TIGHT = set(",;"), set("/|‖!.′")
 _LARGE = set("∑∏∫⋃⋂")
 _WITH_LIMITS = {"lim", "min", "max", "sup", "inf", *"∑∏⋃⋂"}
 _SCRIPTS = {"msub", "msup", "msubsup", "munder", "mover", "munderover"}
+_LEANING = set("FHIJKMNPTUVWXYf")  # italic letters that overhang; browsers leave no room for it
 _THIN, _MEDIUM, _THICK = "0.17em", "0.22em", "0.28em"  # TeX's 3, 4 and 5 eighteenths
 
 
@@ -211,6 +212,8 @@ def _mend_row(row: Element, script: bool) -> None:
     items = [x for x in row if x.tag != "mspace"]
     symbols = ["(", *map(_operator_text, items), ")"]
     for item, before, text, after in zip(items, symbols, symbols[1:], symbols[2:]):
+        if item.tag == "mi" and item.text in _LEANING and not script:
+            item.set("class", "leaning")
         operator = _nucleus(item)
         if operator.tag != "mo" or text in _OPENING | _CLOSING:
             continue
