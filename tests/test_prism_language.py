@@ -158,7 +158,7 @@ JANI_RATES = [
 ]
 
 
-def jani(rates, guard=True, label=False):
+def jani(rates, guard=True, label=False, update=None):
     def variable(name, top):
         bounded = {"kind": "bounded", "base": "int", "lower-bound": 0, "upper-bound": top}
         return {"name": name, "type": bounded, "initial-value": 0}
@@ -170,7 +170,7 @@ def jani(rates, guard=True, label=False):
             "destinations": [change]
         }
 
-    edges = [edge(guard, rate, "y", k) for k, rate in enumerate(rates, 1)]
+    edges = [edge(guard, rate, "y", update or k) for k, rate in enumerate(rates, 1)]
     edges.append(edge(op("<", "x", 5), 1, "x", op("+", "x", 1)))
     flag = {"name": "flag", "type": "bool", "transient": True, "initial-value": False}
     place = {"name": "l", "transient-values": [{"ref": "flag", "value": label}]}
@@ -194,6 +194,13 @@ def test_jani_operators(load, constants):
     check_rates(load(text, ".jani", down=[], constants=constants), JANI_RATES)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_condition_may_keep_an_index_within_its_array(load, order):
+    guard = op("∧", *[op("<", "x", 2), op(">", SHORT, 0)][::order])
+    model = load(jani([1, 1], guard=guard, update=SHORT, label=guard), ".jani", down="y > 0")
+    assert sorted(model.down) == ["x=0 & y=1", "x=1 & y=2"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -201,6 +208,10 @@ def test_jani_operators(load, constants):
         (jani([1], label="on"), r"transient-values\[0\].*--const on="),
         (jani([op("ite", op(">", "lam", 1), 1, 2)]), r"edges\[0\].rate.*--const lam="),
         (jani([{"op": "aa", "exp": TABLE | {"length": 2}, "index": "x"}]), "outside its array"),
+        (jani([1], guard=op("=", SHORT, 1)), r"edges\[0\]: an index is outside"),
+        (jani([1], label=op("=", SHORT, 1)), r"locations\[0\]: an index is outside"),
+        (jani([op("ite", op("=", SHORT, 1), 1, 2)]), r"rate.exp: an index is outside"),
+        (jani([1, 1], update=SHORT), r"edges\[0\]: an index is outside"),
         (jani([op("sin", 1)]), r"edges\[0\].rate.exp: the operator 'sin' is not supported"),
         (jani([{"op": "+", "left": 1}]), r"edges\[0\].rate.exp: expected an expression"),
     ],

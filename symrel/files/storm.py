@@ -23,7 +23,7 @@ from symrel.budget import progress
 from symrel.errors import LimitError, ModelError, SymrelError
 from symrel.files import storm_process
 from symrel.files.keys import MAX_STATES, MAX_TRANSITIONS
-from symrel.files.languages.lowering import NOT_WHOLE, StormInput
+from symrel.files.languages.lowering import NOT_WHOLE, OutsideArray, StormInput
 from symrel.files.storm_process import Rate, Reply, Request, Summary
 
 MAX_SECONDS = 600
@@ -94,7 +94,9 @@ def explore_with_storm(model: StormInput, jani: bool, with_rewards: bool) -> Exp
                 "most_bytes": MAX_MEMORY,
             }
             _check_status(_run(request, model))
-            return _chain(Path(folder), _reply(Path(folder, storm_process.REPLY), model)["chain"])
+            summary = _reply(Path(folder, storm_process.REPLY), model)["chain"]
+            _refuse_indices_outside(summary["rates"], model)
+            return _chain(Path(folder), summary)
     except OSError as error:
         raise ModelError(f"cannot start Storm: {error}") from None
 
@@ -155,6 +157,14 @@ def _reply(path: Path, model: StormInput) -> Reply:
     if "refusal" in reply:
         raise _error(*reply["refusal"], model)
     return reply
+
+
+def _refuse_indices_outside(rates: list[Rate], model: StormInput) -> None:
+    """The edges that tell of them are loops, which are about to be dropped."""
+    terms = (term for rate in rates if not isinstance(rate, str) for term in rate[0])
+    for name in (name for _, powers in terms for name in powers):
+        if isinstance(error := model.parameters[name], OutsideArray):
+            raise ModelError(str(error))
 
 
 def _chain(folder: Path, summary: Summary) -> ExploredChain:

@@ -12,8 +12,8 @@ from symrel.algebra import functions
 from symrel.algebra.field import ONE, Rat
 from symrel.errors import ModelError
 from symrel.files.languages.definitions import Definition, Definitions, View
-from symrel.files.languages.expressions import Node, literal
-from symrel.files.languages.lowering import Lowering, StormInput, in_short_numbers
+from symrel.files.languages.expressions import Node, apply, literal
+from symrel.files.languages.lowering import Lowering, StormInput, in_short_numbers, outside
 from symrel.files.languages.prism_syntax import check_kind
 from symrel.formula.quantities import Quantity
 
@@ -126,6 +126,8 @@ class _Writer:
         dropped = ("constants", "functions", "properties", "metadata")
         kept: Table = {key: x for key, x in table.items() if key not in (*dropped, "automata")}
         result = self.table(kept, view, path, rewards, is_exact=False)
+        if isinstance(edges := result.get("edges"), list):
+            edges += self._alarms(table, view, path)
         if view is self.definitions.top:
             result["automata"] = [
                 self.scope(
@@ -137,6 +139,34 @@ class _Writer:
                 for _, place, item in _items(table, "automata", path)
             ]
         return result
+
+    def _alarms(self, automaton: Table, view: View, path: str) -> Iterator[Table]:
+        """Loops that are enabled where an index is outside its array, with a rate that says so."""
+
+        def resolved(given: Json, place: str) -> Node:
+            return self.definitions.resolve(_read(given, place), view)
+
+        for key in ("edges", "locations"):
+            items = automaton.get(key)
+            for i, item in enumerate(items if isinstance(items, list) else []):
+                place = f"{path}{key}[{i}]"
+                if not isinstance(item, dict):
+                    continue
+                guard = item.get("guard")
+                condition = guard.get("exp", True) if isinstance(guard, dict) else True
+                enabled = resolved(condition, place)
+                effects = [item.get("destinations"), item.get("transient-values")]
+                found = (outside(resolved(x, place)) for x in _assigned(effects))
+                causes = [outside(enabled), *(apply("&", [enabled, x], place) for x in found if x)]
+                here = item.get("location", item.get("name"))
+                for cause in filter(None, causes):
+                    yield {
+                        **({"action": item["action"]} if "action" in item else {}),
+                        "location": here,
+                        "guard": {"exp": _json(self.lowering.plain(cause, None, place))},
+                        "rate": {"exp": _json(self.lowering.alarm(place))},
+                        "destinations": [{"location": here}],
+                    }
 
     def table(
         self, table: Table, view: View, path: str, rewards: set[str], is_exact: bool
@@ -165,6 +195,15 @@ class _Writer:
             else:
                 result[key] = given
         return result
+
+
+def _assigned(given: Json) -> Iterator[Json]:
+    """The expressions in all the assignments within a part of the document."""
+    if isinstance(given, dict) and "ref" in given:
+        yield from (x for x in (given["ref"], given.get("value")) if isinstance(x, dict))
+    elif isinstance(given, dict | list):
+        for part in given.values() if isinstance(given, dict) else given:
+            yield from _assigned(part)
 
 
 def _json(node: Node) -> Json:

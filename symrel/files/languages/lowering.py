@@ -60,6 +60,10 @@ class StormInput:
         return re.sub(rf"\b{PREFIX}[a-z]_", "", text)
 
 
+class OutsideArray(ModelError):
+    """The meaning of a rate that is reached only where an index is outside its array."""
+
+
 class _NoTable(Exception):
     """The values of a function cannot be listed."""
 
@@ -81,7 +85,7 @@ class Lowering:
         if node.error or node.constants:
             raise self._definitions.refusal(replace(node, place=place))
         inside = [x for x in node.args[1:] if not (x.error and x.name == OUTSIDE)]
-        if node.op == "?" and len(inside) == 1:  # a guard is taken to keep the index within range
+        if node.op == "?" and len(inside) == 1:  # the other branch is checked by `outside`
             return self.plain(inside[0], kind, place)
         if isinstance(node.value, Rat) and not node.value.is_number:
             return literal(Rat.of(Fraction(approximate(node.value))))
@@ -101,7 +105,10 @@ class Lowering:
             return self._parameter(node.value)
         if node.op == "?":
             branches = (self.exact(x, place) for x in node.args[1:])
-            return replace(node, args=(self.plain(node.args[0], None, place), *branches))
+            choice = replace(node, args=(self.plain(node.args[0], None, place), *branches))
+            if (wrong := outside(node.args[0])) is None:
+                return choice
+            return replace(node, args=(self.plain(wrong, None, place), self.alarm(place), choice))
         if node.op in _ARITHMETIC:
             return replace(node, args=tuple(self.exact(x, place) for x in node.args))
         if not node.args:
@@ -114,6 +121,10 @@ class Lowering:
                 f"bounded variables and at most {_MOST_ENTRIES:,} entries"
             )
         return self.plain(node, None, place)  # Storm has it in a model with no parameters
+
+    def alarm(self, place: str) -> Node:
+        """A rate that is an error wherever it is reached."""
+        return self._parameter(OutsideArray(f"{place}: an index is outside its array"))
 
     def _parameter(self, meaning: Rat | Exception) -> Node:
         name = self._names.setdefault(meaning, f"{PREFIX}p_{len(self._names)}")
@@ -148,6 +159,28 @@ class Lowering:
         if key.span[1] - key.span[0] > _MOST_ENTRIES:
             raise _NoTable
         return chosen_by(key, *key.span, lambda i: at(Rat.of(i)), place)
+
+
+def outside(node: Node) -> Node | None:
+    """The condition under which the value needs an entry outside a constant array, if it can.
+
+    It does not in a branch that is not taken, or where another operand decides an & or an |.
+    """
+    if node.op == "fault":
+        return literal(True) if node.name == OUTSIDE else None
+    parts, place, never = [outside(x) for x in node.args], node.place, literal(False)
+    if not any(parts):
+        return None
+    if node.op == "?":
+        taken = apply("?", [node.args[0], parts[1] or never, parts[2] or never], place)
+        return apply("|", [parts[0], taken], place) if parts[0] else taken
+    found = [x for x in parts if x]
+    some = found[0] if len(found) == 1 else apply("|", found, place)
+    if node.op not in ("&", "|"):
+        return some
+    is_open = [x if node.op == "&" else apply("!", [x], place) for x in node.args]
+    is_open = [apply("|", [part, x], place) if part else x for part, x in zip(parts, is_open)]
+    return apply("&", [some, *is_open], place)
 
 
 def _without_function(node: Node) -> Node | None:
