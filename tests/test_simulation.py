@@ -128,3 +128,43 @@ def test_a_period_that_goes_round_for_ever_ends_in_an_error():
 def test_refusals(action, message):
     with pytest.raises(sr.ModelError, match=message):
         action()
+
+
+def test_rewards_on_the_jumps_of_a_clockwork():
+    simulation, fee = sr.simulate(CLOCKWORK, runs=2, warm_up=4), {("up", "down"): 7}
+    earned = simulation.accumulated_reward({"down": 10}, [0.2, 0.3, 0.75], jumps=fee)
+    assert earned.value == pytest.approx([0, 7, 15.5])
+    assert simulation.reward({}, sr.oo, jumps=fee).value == pytest.approx(7 / 0.4)
+    assert simulation.reward({}, 0.2, jumps=fee, window=0.2).value == pytest.approx(35)
+    with pytest.raises(sr.ModelError, match="give window="):
+        simulation.reward({}, 1, jumps=fee)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        KNOWN,
+        KNOWN.neglect_failures(0.3),
+        KNOWN.delay_failures(0.3),
+        KNOWN.maintain_every(0.4),
+        sr.SemiMarkov({("up", "down"): 1, ("down", "up"): sr.Uniform(0, 1)}, down=["down"]),
+    ],
+)
+@pytest.mark.parametrize(("t", "until"), [(2, None), (2, "down"), (sr.oo, "down"), (sr.oo, "D")])
+def test_accumulated_rewards_agree_with_their_formulas(model, t, until):
+    arguments = {"jumps": {("up", "down"): 2, ("down", "up"): 5}, "until": until}
+    estimate = sr.simulate(model, seed=1, confidence=0.9999).accumulated_reward(
+        {"up": 1, "down": 4}, t, **arguments
+    )
+    assert estimate.covers(model.accumulated_reward({"up": 1, "down": 4}, t, **arguments)())
+    assert estimate.error < 0.02 * estimate.value
+
+
+def test_a_named_reward_takes_the_values_of_its_file(tmp_path):
+    (path := tmp_path / "unit.toml").write_text(
+        'down = ["down"]\ntransitions = [["up", "down", 1], ["down", "up", 3]]\n'
+        '[rewards.cost]\nrates = { down = "loss" }\njumps = [["down", "up", 2]]\n'
+        "[values]\nloss = 8\n"
+    )
+    estimate = sr.simulate(sr.load(path), seed=1, warm_up=10).reward("cost", sr.oo)
+    assert estimate.value == pytest.approx(8 / 4 + 2 * 3 / 4, rel=0.02)

@@ -16,9 +16,9 @@ from symrel.simulation.estimates import (
     ConfidenceIntervals,
     read_length,
 )
-from symrel.simulation.over_time import MeasuresOverTime
 from symrel.simulation.paths import Experiment
 from symrel.simulation.periods import PeriodMeasures
+from symrel.simulation.rewards import RewardMeasures
 from symrel.simulation.rules import rules_of
 
 Name = TypeVar("Name", bound=str | SympyExpression)  # of a parameter
@@ -26,7 +26,7 @@ Name = TypeVar("Name", bound=str | SympyExpression)  # of a parameter
 _MOST_RUNS = 10**8
 
 
-class Simulation(MeasuresOverTime, PeriodMeasures):
+class Simulation(RewardMeasures, PeriodMeasures):
     """What ``simulate`` returns. Each method runs the paths for as long as it needs them.
 
     The methods are the model's measures. A time is a number, an array of them, or ``oo``. Each
@@ -99,7 +99,8 @@ def simulate(
     if not (isinstance(confidence, numbers.Real) and 0 < confidence < 1):
         raise ModelError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
     start = None if warm_up is None else read_length(warm_up, "warm_up")
-    defaults = {name: x for name, x in model._values.items() if name in model.parameters}
+    names = set(model.parameters).union(*(x.names for x in model._annotations.rewards.values()))
+    defaults = {name: x for name, x in model._values.items() if name in names}
     model = model.subs(defaults | model._scope.named(values, named))
     rules = rules_of(model)
     experiment = Experiment(

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
 from symrel.declarations import State
 from symrel.errors import ModelError
 from symrel.formula.quantities import Quantity
-from symrel.formula.scope import Scope
 from symrel.models.state_space import set_name
 from symrel.simulation import observers
 from symrel.simulation.arrays import Floats
 from symrel.simulation.base import BaseSimulation
-from symrel.simulation.draws import number
 from symrel.simulation.estimates import (
     Estimate,
     Times,
@@ -258,42 +256,6 @@ class MeasuresOverTime(BaseSimulation):
         marked = np.isin(range(len(self._model.states)), self._model._select(states))
         return self._observe(lambda paths: (marked[paths.state], paths.now), t)
 
-    def reward(self, rates: Mapping[State, Quantity], t: Times) -> Estimate:
-        """The expected reward rate, given {state: number}; states not named earn nothing.
-
-        Parameters
-        ----------
-        rates : dict
-            The reward per unit of time in each state.
-        t : float or array_like
-            Times from 0 up, or ``oo`` for the long run.
-
-        Returns
-        -------
-        Estimate
-            With the shape of t.
-
-        Raises
-        ------
-        ModelError
-            If a state, a rate or a time is invalid, or the long run lacks ``warm_up``.
-
-        Examples
-        --------
-        >>> import symrel as sr
-        >>> unit = sr.Markov({("up", "down"): "lambda", ("down", "up"): "mu"}, down=["down"])
-        >>> round(sr.simulate(unit, lambda_=1, mu=4, seed=1).reward({"up": 10}, 5).value)
-        8
-        """
-        if not isinstance(rates, Mapping):
-            raise ModelError(f"reward takes {{state: rate}}, not {rates!r:.60}")
-        self._require_states("reward")
-        earned = np.zeros(len(self._model.states))
-        for state, rate in rates.items():
-            value = Scope().read(rate, f"the reward of {state!r}")
-            earned[self._model._selector.key(state, "rates")] += number(value)
-        return self._observe(lambda paths: (earned[paths.state], paths.now), t, proportion=False)
-
     def failure_frequency(self, t: Times, window: Quantity | None = None) -> Estimate:
         """The rate at which down periods begin, averaged over (t, t + window].
 
@@ -321,13 +283,7 @@ class MeasuresOverTime(BaseSimulation):
         >>> round(sr.simulate(unit, lambda_=1, mu=4, seed=1).failure_frequency(5, 2).value, 1)
         0.8
         """
-        times = read_times(t)
-        if np.isinf(times).any():
-            times = np.where(np.isinf(times), self._long_run_start, times)
-            window = self._long_run_start if window is None else window
-        if window is None:
-            raise ModelError("failures are counted from t to t + window; give window=")
-        return self._frequency(times, np.full(times.shape, read_length(window, "window")))
+        return self._frequency(*self._windows(t, window, "failures"))
 
     def mean_failure_frequency(self, t: Times) -> Estimate:
         """The number of down periods that begin in (0, t], divided by t.
@@ -361,6 +317,16 @@ class MeasuresOverTime(BaseSimulation):
         if np.isinf(times).any():
             starts[np.isinf(times)] = self._long_run_start
         return self._frequency(starts, np.where(np.isinf(times), starts, times))
+
+    def _windows(self, t: Times, window: Quantity | None, what: str) -> tuple[Floats, Floats]:
+        """The starts and the widths of the windows in which events are counted."""
+        times = read_times(t)
+        if np.isinf(times).any():
+            times = np.where(np.isinf(times), self._long_run_start, times)
+            window = self._long_run_start if window is None else window
+        if window is None:
+            raise ModelError(f"{what} are counted from t to t + window; give window=")
+        return times, np.full(times.shape, read_length(window, "window"))
 
     def _frequency(self, starts: Floats, widths: Floats) -> Estimate:
         """The failures per unit of time in each window."""

@@ -60,6 +60,7 @@ class Interval(NamedTuple):
 
     state: Integers
     length: Floats
+    jumped: Flags  # whether a jump ends it, and not a maintenance or a threshold
 
 
 class Paths(RunArrays):
@@ -101,7 +102,7 @@ class Paths(RunArrays):
         other = self._ticks * rules.tick if rules.plans else self._deadline
         self.now = np.minimum(self._due, other)
         interrupted = other < self._due
-        jumping = np.flatnonzero(~interrupted & (self._due < np.inf))
+        jumping = np.flatnonzero(jumped := ~interrupted & (self._due < np.inf))
         memory = self._memory if len(jumping) == len(self) else self._memory[jumping]
         self._enter(jumping, rules.dynamics.jump(self._rng, before[jumping], memory))
         if rules.threshold is not None:
@@ -111,7 +112,7 @@ class Paths(RunArrays):
             self._update_status(jumping)
             if rules.plans:
                 self._maintain(np.flatnonzero(interrupted))
-        return Interval(before, self.now - start)
+        return Interval(before, self.now - start, jumped)
 
     def _enter(self, runs: Integers, sojourn: Sojourn) -> None:
         self.state[runs] = sojourn.state
