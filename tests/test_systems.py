@@ -364,3 +364,22 @@ def test_a_system_is_a_value():
     assert formula.subs(t=oo) == PLANT.importance("raw", oo)["p1"]
     erlang = System({"a": Component(sr.Erlang(2, "a"), 1)}, works="a")
     assert erlang.exponential() == System({"a": Component("a/2", 1)}, works="a")
+
+
+def test_the_mttf_of_a_threshold_model_in_series_has_a_closed_form():
+    supply = sr.KOutOfN(1, 1, "a", "mu").delay_failures("tau")
+    mttf = System({"supply": supply, "ups": Component("b", 1)}, works="supply & ups").mttf()
+    assert mttf.leading_term("a", "b") == 1 / (supply.mttf().leading_term("a") ** -1 + "b")
+    values = {"a": 1, "mu": 2, "tau": 0.5}
+    times = np.linspace(0, 8, 1601)
+    area = integrate.simpson(supply.reliability()(values, t=times) * np.exp(-3 * times), x=times)
+    assert mttf(values, b=3) == close(area, 1e-7)
+
+
+def test_the_mttf_of_many_distinct_groups_is_not_multiplied_out():
+    rates = [0.01 * (1 + i / 32) for i in range(32)]
+    units = {f"{x}{i}": Component(rate, 1) for i, rate in enumerate(rates) for x in "ab"}
+    system = System(units, works=" & ".join(f"(a{i} | b{i})" for i in range(32)))
+    blocks = np.array([[[-2 * x, 2 * x], [1, -1 - x]] for x in rates])
+    area = integrate.quad(lambda t: linalg.expm(blocks * t)[:, 0].sum(axis=1).prod(), 0, np.inf)
+    assert system.mttf()() == close(area[0])

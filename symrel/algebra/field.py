@@ -24,6 +24,8 @@ from symrel.algebra.polynomials import Poly as Poly
 from symrel.algebra.polynomials import context, plain_terms, projected, times
 from symrel.budget import spend
 
+_FEW_GENS = 4
+
 
 class Generator:
     """A variable of the polynomials. Generators with one key are one generator."""
@@ -104,6 +106,17 @@ Gens: TypeAlias = tuple[Generator, ...]
 Terms: TypeAlias = dict[tuple[int, ...], int]  # coefficients by their exponents
 
 
+class _ManyGens(tuple[Generator, ...]):
+    """Generators among which one is looked up by its key, and not compared with each in turn."""
+
+    @cached_property
+    def _keys(self) -> frozenset[str]:
+        return frozenset([gen.key for gen in self])
+
+    def __contains__(self, gen: object) -> bool:
+        return isinstance(gen, Generator) and gen.key in self._keys
+
+
 class Rat:
     """A rational function num/den of the generators ``gens``, and an element of the field.
 
@@ -155,7 +168,8 @@ class Rat:
     def support(self) -> Gens:
         """The generators that really occur."""
         degrees = zip(self.gens, self.num.degrees(), self.den.degrees())
-        return tuple([gen for gen, in_num, in_den in degrees if in_num > 0 or in_den > 0])
+        used = [gen for gen, in_num, in_den in degrees if in_num > 0 or in_den > 0]
+        return _ManyGens(used) if len(used) > _FEW_GENS else tuple(used)
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -187,8 +201,9 @@ class Rat:
     @property
     def generator(self) -> Generator | None:
         """The generator that this element is, if it is just one."""
-        if len(self.support) == 1 and self == Rat.of_generator(self.support[0]):
-            return self.support[0]
+        num = self.num
+        if len(num) == 1 and self.den.is_one() and num.total_degree() == 1:
+            return self.support[0] if num.leading_coefficient() == 1 else None
         return None
 
     def sign(self) -> int | None:

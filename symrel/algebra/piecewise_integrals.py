@@ -21,17 +21,18 @@ from itertools import pairwise
 from symrel.algebra.calculus import (
     NoSeries,
     SingularAtom,
+    at_zero,
     derivative,
-    explicit,
     near_zero,
+    replace,
     rewritten,
     substitute,
     taylor,
 )
 from symrel.algebra.coefficients import coefficient_list, coefficients
 from symrel.algebra.definite import DUMMY, DefiniteIntegral, definite
-from symrel.algebra.delays import delays
-from symrel.algebra.field import ONE, ZERO, Atom, Rat, symbol, total
+from symrel.algebra.delays import degree_in_s, delays
+from symrel.algebra.field import ONE, ZERO, Atom, Rat, S, symbol, total
 from symrel.algebra.functions import INFINITY, U, as_cases, cases, exp, floor, gamma, power
 from symrel.algebra.inverse import InverseLaplace
 from symrel.algebra.steps.builder import Builder
@@ -118,7 +119,9 @@ def integral(integrand: Rat, low: Rat, high: Rat, *, positive: Collection[Rat] =
         return ZERO
     try:
         with nullcontext() if is_expanding() else trial(_TRIAL_WORK, _TRIAL_TERMS):
-            pieces = list(_Cutter(positive).pieces(integrand, low, high))
+            cutter = _Cutter(positive)
+            cutter.require_few(integrand, low, high)
+            pieces = cutter.pieces(integrand, low, high)
             return _sum([term for piece in pieces for term in _terms(*piece) if term])
     except _NoClosedForm:
         pass
@@ -233,6 +236,18 @@ class _Cutter:
         if self._left < 0:
             raise _NoClosedForm
 
+    def require_few(self, value: Rat, low: Rat, high: Rat) -> None:
+        """Counting the cuts that show at once is far cheaper than making them."""
+        cuts: set[Rat] = set()
+        for atom, switch in switches(value):
+            is_nested = any(DUMMY in inner.names for inner in switch.atoms)
+            if not (is_nested or isinstance(atom, InverseLaplace)):
+                level, slope = coefficient_list(switch, DUMMY)
+                with suppress(_NoClosedForm):
+                    cuts.update(_Cutter(self._positive)._cuts(level, slope, low, high, atom))
+            if len(cuts) > self._left:
+                raise _NoClosedForm
+
     def pieces(self, value: Rat, low: Rat, high: Rat) -> Iterator[tuple[Rat, Rat, Rat]]:
         """Triples: the form that the value has between two limits, and those limits."""
         found = (x for x in switches(value) if not isinstance(x[0], InverseLaplace))
@@ -243,16 +258,16 @@ class _Cutter:
         if any(DUMMY in inner.names for inner in switch.atoms):
             raise _NoClosedForm
         level, slope = coefficient_list(switch, DUMMY)
-        cuts = self._cuts(level, slope, low, high, atom.label == "floor")
+        cuts = self._cuts(level, slope, low, high, atom)
         self._count(len(cuts))
         for start, end in pairwise([low, *cuts, high]):
             inside = start + 1 / slope**2 if end == INFINITY else (start + end) / 2
             known = self._resolved(atom, switch, level + slope * inside)
             yield from self.pieces(rewritten(value, {atom: known}.get), start, end)
 
-    def _cuts(self, level: Rat, slope: Rat, low: Rat, high: Rat, repeats: bool) -> list[Rat]:
-        """The points within the range at which level + slope U is 0, or else a whole number."""
-        if not repeats:
+    def _cuts(self, level: Rat, slope: Rat, low: Rat, high: Rat, atom: Atom) -> list[Rat]:
+        """The points within the range at which level + slope U is 0; for a floor, whole."""
+        if atom.label != "floor":
             cut = -level / slope
             is_within = self._sign(cut - low) > 0 and (
                 high == INFINITY or self._sign(high - cut) > 0
@@ -279,14 +294,21 @@ def _terms(integrand: Rat, low: Rat, high: Rat) -> list[Rat]:
     """The integral of a smooth piece, if its terms are powers of U times exponentials."""
     if not all(map(_may_be_exponential, varying_atoms(integrand))):
         raise _NoClosedForm
-    integrand = explicit(without_steps(integrand))
+    if high == INFINITY and low:
+        return _terms(substitute(integrand, {DUMMY: U + low}), ZERO, high)
+    integrand = without_steps(_in_exponentials(integrand, high))
+    integrand = replace(
+        integrand, {x: x.explicit() for x in integrand.atoms if not isinstance(x, InverseLaplace)}
+    )
     varying = [atom for atom in integrand.atoms if DUMMY in atom.names]
-    if DUMMY in integrand.denominator.names or any(atom.label != "exp" for atom in varying):
+    if DUMMY in integrand.denominator.names:
         raise _NoClosedForm
     spend(_WORK_PER_TERM * integrand.size)
+    if high == INFINITY and any(isinstance(atom, InverseLaplace) for atom in varying):
+        return list(_by_transforms(integrand, varying))
+    if any(atom.label != "exp" for atom in varying):
+        raise _NoClosedForm
     if high == INFINITY:
-        if low:
-            return _terms(substitute(integrand, {DUMMY: U + low}), ZERO, high)
         return list(_to_infinity(integrand, varying))
     if any(DUMMY in derivative(atom.args[0], DUMMY).names for atom in varying):
         raise _NoClosedForm
@@ -295,6 +317,43 @@ def _terms(integrand: Rat, low: Rat, high: Rat) -> list[Rat]:
 
 def _may_be_exponential(atom: Atom) -> bool:
     return atom.label in ("exp", "pow") or isinstance(atom, InverseLaplace | Result)
+
+
+def _in_exponentials(integrand: Rat, high: Rat) -> Rat:
+    """With the inverse transforms written out, before any product of them is multiplied out.
+
+    Over all time, those of one part may stay as they are: its survival function and its cdf.
+    """
+    forms, kept = dict[Atom, Rat](), 0
+    for atom in varying_atoms(integrand):
+        if isinstance(atom, InverseLaplace):
+            forms[atom] = atom.explicit()
+            if any(DUMMY in x.names and x.label != "exp" for x in forms[atom].atoms):
+                del forms[atom]
+                if high != INFINITY or (kept := kept + 1) > 2:
+                    raise _NoClosedForm
+    return rewritten(integrand, forms.get) if forms else integrand
+
+
+def _by_transforms(integrand: Rat, varying: Sequence[Atom]) -> Iterator[Rat]:
+    """The integral of u^k exp(c - a u) f(u) from 0 on is exp(c) (-d/ds)^k F(s) at s = a."""
+    for counts, polynomial in coefficients(integrand, varying).items():
+        found = [(atom, count) for atom, count in zip(varying, counts) if count]
+        exponent = total(atom.args[0] * count for atom, count in found if atom.label == "exp")
+        others = [(atom, count) for atom, count in found if atom.label != "exp"]
+        transform, rate = 1 / S, -derivative(exponent, DUMMY)
+        if others:
+            (atom, count), *more = others
+            if more or count > 1 or not isinstance(atom, InverseLaplace) or atom.args[1] != U:
+                raise _NoClosedForm
+            transform = atom.args[0]
+            if degree_in_s(transform) >= 0:  # it may hold an impulse, which the atom drops
+                raise _NoClosedForm
+        if not rate or DUMMY in rate.names:
+            raise _NoClosedForm
+        for k, weight in enumerate(coefficient_list(polynomial, DUMMY)):
+            transform = -derivative(transform, "s") if k else transform
+            yield weight * exp(at_zero(exponent, DUMMY)) * substitute(transform, {"s": rate})
 
 
 def _to_infinity(integrand: Rat, exponentials: Sequence[Atom]) -> Iterator[Rat]:
