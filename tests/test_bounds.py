@@ -164,3 +164,25 @@ def test_too_much_work_is_refused(monkeypatch):
     monkeypatch.setattr("symrel.numeric.bounds.search._MOST_WORK", 3000)
     with pytest.raises(sr.PrecisionError, match="too much work"):
         sr.Weibull("k", 2).pdf().bounds(k=(1.5, 3), t=(0.1, 3))
+
+
+def test_the_failure_frequency_of_many_components():
+    units = {f"u{i}": sr.Component(f"l{i}", f"m{i}") for i in range(25)}
+    votes = (", ".join(f"u{j}" for j in range(i, i + 5)) for i in range(0, 25, 5))
+    system = sr.System(units, works=" & ".join(f"at_least(3, {x})" for x in votes))
+    box = {f"l{i}": (1e-4, 1e-3) for i in range(25)} | {f"m{i}": (0.1, 0.5) for i in range(25)}
+
+    def of_like_units(failure, repair):
+        q = failure / (failure + repair)
+        works = sum(n * q**k * (1 - q) ** (5 - k) for k, n in enumerate([1, 5, 10]))
+        return 5 * works**4 * 10 * q**2 * (1 - q) ** 3 * 3 * failure
+
+    right = of_like_units(1e-4, 0.5), of_like_units(1e-3, 0.1)
+    assert system.failure_frequency(oo).bounds(box) == pytest.approx(right, rel=1e-6, abs=0)
+
+
+def test_replacement_at_an_age():
+    clocks = {(0, 1): sr.Weibull(2.5, "eta"), (0, 2): sr.Deterministic("T"), (1, 0): 1, (2, 0): 9}
+    formula = sr.SemiMarkov(clocks, down=[1, 2]).unavailability(oo)
+    right = formula(eta=12, T=2), formula(eta=10, T=1)
+    assert formula.bounds(eta=(10, 12), T=(1, 2)) == pytest.approx(right, rel=1e-6)

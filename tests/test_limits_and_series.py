@@ -219,3 +219,45 @@ def test_roots_that_coincide_through_radicals():
     right = (1 + math.sqrt(8)) * math.exp(-math.sqrt(8))
     close(float(stages.reliability().evalf(20, t=1, a=2, b=8)), right, 1e-14)
     close(stages.subs(a=2, b=8).reliability()(t=1), right, 1e-12)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        sr.KOutOfN(1, 2, "a", 1).neglect_failures(1),
+        sr.KOutOfN(2, 3, "a", 2).delay_failures("1/2"),
+        sr.KOutOfN(1, 2, "a", Uniform(1, 2)),
+        sr.KOutOfN(1, 3, "a", Deterministic("1/2")),
+    ],
+)
+def test_the_limit_of_the_hazard_rate_with_fixed_times(model):
+    life = model.time_to_failure()
+    close(life.hazard(oo)(a=[0.1, 1]), life.hazard()(t=40, a=[0.1, 1]), 1e-8)
+
+
+def test_a_slow_state_that_is_seldom_reached_sets_the_limit_of_the_hazard_rate():
+    rates = {(0, 1): 1, (1, 0): 1, (0, 2): "1e-12", (2, 3): "b", (3, 2): 1}
+    limit = sr.Markov(rates, down=[1, 3]).delay_failures(1).time_to_failure().hazard(oo)
+
+    def of_unit(rate):  # the root of (rate - x)(1 - x) = rate (1 - exp(x - 1)) that is not 1
+        def equation(x):
+            return rate - x + rate * mpmath.expm1(x - 1) / (1 - x)
+
+        return float(mpmath.findroot(equation, (0, 0.5), solver="anderson"))
+
+    close(limit(b=0.1), of_unit(0.1), 1e-12)
+
+
+def test_a_cycle_of_fixed_times_leaves_the_hazard_rate_without_a_limit():
+    clocks = {(0, 1): Deterministic(1), (1, 0): Deterministic(1), (0, 2): 1}
+    with pytest.raises(sr.ModelError, match="late time"):
+        SemiMarkov(clocks, down=[2]).time_to_failure().hazard(oo)
+
+
+@pytest.mark.parametrize(("measure", "repair"), [("unreliability", None), ("unavailability", 2)])
+def test_a_series_under_staggered_tests_holds_no_matrix(measure, repair):
+    units = {x: sr.Component("a", repair, test_every=1, first_test=f"{x}/3") for x in "123"}
+    formula = getattr(sr.System(units, works="at_least(2, '1', '2', '3')"), measure)()
+    term, times = formula.leading_term("a"), [0.2, 0.5, 0.9, 1.2, 5.4, 7.9]
+    assert "Matrix" not in str(term)
+    close(term(a=1e-8, t=times), formula(a=1e-8, t=times), 1e-6)

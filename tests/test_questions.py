@@ -3,6 +3,7 @@
 import math
 import pickle
 from itertools import product
+from unittest import mock
 
 import mpmath
 import numpy as np
@@ -10,7 +11,8 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import linalg, optimize, special, stats
+from scipy import integrate, linalg, optimize, special, stats
+from systems import unexpanded
 
 import symrel as sr
 from symrel import oo
@@ -267,3 +269,36 @@ def test_the_least_number_of_units():
     )
     with pytest.raises(sr.ModelError, match=r"no solution.*whole n from 2 to 4"):
         fixed.solve("n", 1e-12, within=(1, 4))
+
+
+def test_an_answer_takes_the_values_of_the_whole_model():
+    longest = TESTED.mean_unavailability(oo).solve("T", 1e-3, within=(1, 1e5))
+    assert longest.parameters == ("lambda",)
+    assert longest({"lambda": 1e-6, "T": 8760}) == longest(lambda_=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("life", "law"),
+    [
+        (sr.Weibull(2.5, 10), stats.weibull_min(2.5, scale=10)),
+        (sr.Weibull(3, 10), stats.weibull_min(3, scale=10)),
+        (sr.Gamma(3.5, 0.5), stats.gamma(3.5, scale=2)),
+        (sr.Lognormal(2, 0.25), stats.lognorm(0.25, scale=math.exp(2))),
+    ],
+)
+def test_the_best_age_needs_no_quadrature(life, law):
+    clocks = {(0, 1): life, (0, 2): sr.Deterministic("T"), (1, 0): 1, (2, 0): 10}
+    best = sr.SemiMarkov(clocks, down=[1, 2]).unavailability(oo).argmin("T", within=(1, 15))
+
+    def condition(age):  # h(T) times the mean time in service, less F(T), is a/(b - a)
+        in_service = integrate.quad(law.sf, 0, age, epsabs=0, epsrel=1e-13)[0]
+        return law.pdf(age) / law.sf(age) * in_service - law.cdf(age) - 0.1 / 0.9
+
+    with mock.patch("symrel.numeric.integration.laplace.quadrature", side_effect=AssertionError):
+        assert best() == close(optimize.brentq(condition, 1, 15, xtol=1e-14), 1e-10)
+
+
+def test_a_threshold_that_makes_a_large_result_overflow():
+    mttf = unexpanded(lambda: sr.KOutOfN(1, 2, 0.01, 1).neglect_failures("tau")).mttf()
+    tau = mttf.solve("tau", 1e8)()
+    assert sr.KOutOfN(1, 2, 0.01, 1).neglect_failures("tau").mttf()(tau=tau) == close(1e8, 1e-10)

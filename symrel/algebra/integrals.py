@@ -18,7 +18,7 @@ from symrel.algebra.calculus import (
 )
 from symrel.algebra.coefficients import coefficient_list
 from symrel.algebra.field import ZERO, Atom, Rat, symbol, total
-from symrel.algebra.functions import K, U, exp, gamma, power
+from symrel.algebra.functions import K, U, erfc, exp, gamma, power, upper_gamma
 
 _NO_SERIES = "it holds an integral whose series is not known"
 
@@ -89,6 +89,14 @@ class IntegralTransform(SingularAtom):
             )
         return total(terms)
 
+    def partial_mean(self) -> Rat:
+        """Its closed form, if it is the area under a survival function from an age on; else itself.
+
+        It serves for numbers. A series is simpler from the integral, as is a derivative by a shape.
+        """
+        found = None if self.point or self.order else _area_under(self.integrand)
+        return Rat.of_generator(self) if found is None else found
+
     def near_zero(self, name: str) -> Rat:
         point, integrand = near_zero(self.point, name), near_zero(self.integrand, name)
         return integral_transform(point, self.order, integrand, *self.args[3:])
@@ -141,6 +149,38 @@ class IntegralTransform(SingularAtom):
         early = shift * substitute((U - shift) ** order * exp(-self.point * U) * h, _times(shift))
         part = total(small**k * c / (p + 1) for k, c, p in _double_series(early, name, count))
         return taylor(exp(self.point * shift) * (whole - part), name, count)
+
+
+def _area_under(survival: Rat) -> Rat | None:
+    """The integral over U > 0 of the Weibull, gamma or lognormal survival function at U + d.
+
+    With Q the regularised upper incomplete gamma function, z = ((u + d)/b)^p and
+    w = (log(u + d) - m)/c, all at u = 0:
+
+    ========= =======================================
+    exp(-z)   b Gamma(1 + 1/p) Q(1/p, z)
+    Q(a, z)   b (a Q(a + 1, z) - z Q(a, z)), if p = 1
+    erfc(w)   exp(m + c^2/4) erfc(w - c/2) - d erfc(w)
+    ========= =======================================
+    """
+    u = str(U)
+    varying = [atom for atom in survival.atoms if u in atom.names]
+    if len(varying) != 1 or (atom := varying[0]).label not in ("exp", "tail", "erfc"):
+        return None
+    weight, x = survival / Rat.of_generator(atom), atom.args[-1]
+    if u in weight.names or not (slope := derivative(x, u)):
+        return None
+    line = 1 / slope if atom.label == "erfc" else x / slope  # c (u + d), or (u + d)/p
+    if not (step := derivative(line, u)) or u in step.names or not (age := at_zero(line, u) / step):
+        return None
+    x, at_one = at_zero(x, u), substitute(x, {u: 1 - age})  # the latter gives b or m
+    if atom.label == "erfc":
+        return weight * (exp(step**2 / 4 - step * at_one) * erfc(x - step / 2) - age * erfc(x))
+    if atom.label == "exp":
+        return weight * power(-at_one, -step) * gamma(1 + step) * upper_gamma(step, -x)
+    shape = atom.args[0]
+    rest = shape * upper_gamma(shape + 1, x) / x
+    return weight * age * (rest - upper_gamma(shape, x)) if step == 1 else None
 
 
 def _times(unit: Rat) -> dict[str, Rat]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from symrel.algebra.calculus import NoSeries, SingularAtom, at_zero, derivative, substitute
-from symrel.algebra.field import ZERO, Atom, Rat, all_atoms, symbol, total
+from symrel.algebra.field import ONE, ZERO, Atom, Rat, all_atoms, symbol, total
 from symrel.algebra.functions import HALF, INFINITY, cases
 from symrel.algebra.switches import switches_in
 from symrel.algebra.unexpanded.entry import numerical_derivative
@@ -28,6 +28,7 @@ class Solution(SingularAtom):
 
     Arguments: the dummy variable x, the function, the target, and the two ends. A quantile also
     has the survival function, which keeps the digits of the upper tail, and the total probability.
+    Without those two it is a `first_pole`, whose function rises only up to there.
     """
 
     def bound(self, position: int) -> frozenset[str]:
@@ -117,6 +118,13 @@ def quantile(cdf: Rat, sf: Rat, mass: Rat, level: Rat) -> Rat:
     x = _dummy("t", cdf)
     cdf, sf = (substitute(function, {"t": x}) for function in (cdf, sf))
     return Rat.of_generator(Solution("quantile", (x, cdf, level, ZERO, INFINITY, sf, mass)))
+
+
+def first_pole(transform: Rat) -> Rat:
+    """The least x at which a time's transform F has a pole at -x, where 1 - 1/F(-x) reaches 1."""
+    x = _dummy("x", transform)
+    rising = 1 - 1 / substitute(transform, {"s": -x})
+    return Rat.of_generator(Solution("quantile", (x, rising, ONE, ZERO, INFINITY)))
 
 
 def _dummy(name: str, function: Rat) -> Rat:

@@ -11,6 +11,7 @@ from flint import fmpq
 
 from symrel.algebra.calculus import explicit, rewritten, substitute
 from symrel.algebra.field import Atom, Rat, all_atoms, symbol
+from symrel.algebra.integrals import IntegralTransform
 from symrel.algebra.inverse import InverseLaplace
 from symrel.budget import trial
 from symrel.errors import LimitError, ModelError, PrecisionError
@@ -126,7 +127,7 @@ def _written_out(value: Rat) -> Rat:
     """With the explicit form of each atom that has one."""
 
     def rule(atom: Atom) -> Rat | None:
-        plain = atom.explicit()
+        plain = atom.partial_mean() if isinstance(atom, IntegralTransform) else atom.explicit()
         return None if plain.generator == atom else explicit(plain)
 
     return rewritten(value, rule)

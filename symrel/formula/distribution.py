@@ -5,11 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 
 from symrel.algebra.calculus import vanishes
-from symrel.algebra.delays import limit_at_infinity
+from symrel.algebra.coefficients import factors
+from symrel.algebra.delays import delays, limit_at_infinity
 from symrel.algebra.field import ONE, ZERO, Rat, S
 from symrel.algebra.inverse import inverse_laplace
-from symrel.algebra.residues import is_rational
+from symrel.algebra.residues import LAPLACE, is_rational
 from symrel.algebra.roots import slowest_decay
+from symrel.algebra.solutions import first_pole
 from symrel.algebra.unexpanded.entry import definitions_in
 from symrel.budget import current_limits, expanding
 from symrel.errors import ModelError
@@ -49,10 +51,12 @@ class Distribution(ABC):
     def final_hazard(self) -> Rat:
         """The limit of the hazard rate: the slowest rate of decay in the survival function.
 
-        For a phase-type time that pole of the transform is real, and no other decays as slowly.
+        That pole of the transform is real (Widder, The Laplace Transform, 1941, chapter II). No
+        other decays as slowly, unless fixed times alone can follow one another for ever.
         """
         mass = self.mass()
-        if not any(atom.label == "cases" for atom in mass.atoms) and not vanishes(mass - 1):
+        has_cases = any(atom.label == "cases" for atom in mass.atoms)
+        if not has_cases and not vanishes(mass - 1):
             return ZERO
         try:
             if definitions_in([transform := self.transform()]):
@@ -60,11 +64,26 @@ class Distribution(ABC):
                     transform = self.transform()
         except ModelError:
             transform = None
+        if transform is not None and not has_cases and _has_dominant_pole(transform):
+            return first_pole(transform)
         if transform is None or not is_rational(transform):
             raise ModelError(
-                "the limit of the hazard rate is derived for phase-type times only, and with fixed "
-                "times or maintenance there may be none; ask for it at a late time"
+                "the limit of the hazard rate is derived for phase-type, fixed and uniform times, "
+                "and with cycles of fixed times or maintenance there may be none; ask for it at a "
+                "late time"
             )
         if transform == 1:
             raise ModelError("there is no hazard rate where the time is sure to have passed")
         return slowest_decay(transform.denominator)
+
+
+def _has_dominant_pole(transform: Rat) -> bool:
+    """Whether it has delays and poles, but no factor below with s in delays alone.
+
+    Such a factor comes from cycles of fixed times, and has many zeros with one real part.
+    """
+    found = delays(transform)
+    if not found or any("s" in atom.names and atom not in found for atom in transform.atoms):
+        return False
+    below = [x for x, _ in factors(transform.denominator) if "s" in x.names and x != S]
+    return bool(below) and all(LAPLACE in factor.support for factor in below)

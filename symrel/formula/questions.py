@@ -158,7 +158,7 @@ class Questions(Derived):
         if is_whole:
             low, high = _allowed_counts(self._scope, name, low, high)
         scope = _without(self._scope, name, low, high, is_whole)
-        scope.names |= (target.names | low.names | high.names) - {name}
+        scope.names |= target.names | low.names | high.names
         value = None if is_whole else _explicit(kind, name, function, level, low, high, scope)
         if value is None:
             value = solution(kind, name, function, level, low, high, is_whole)
@@ -203,8 +203,11 @@ def _allowed_counts(scope: Scope, name: str, low: Rat, high: Rat) -> tuple[Rat, 
 
 
 def _without(scope: Scope, name: str, low: Rat, high: Rat, is_whole: bool) -> Scope:
-    """The scope without the unknown. Its conditions must hold at the ends of the range instead."""
-    result = Scope(scope.names - {name}, dict(scope.symbols), {}, scope.is_bounded)
+    """The scope in which the unknown's conditions must hold at the ends of the range instead.
+
+    Like any name that has dropped out, it may still be given a value, as by ``model.values``.
+    """
+    result = Scope(set(scope.names), dict(scope.symbols), {}, scope.is_bounded)
     if high != INFINITY:
         kind = Constraint.TIME if is_whole else Constraint.POSITIVE
         result.require(high - low, f"the width of the range of {name}", kind)

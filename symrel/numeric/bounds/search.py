@@ -37,6 +37,9 @@ _INPUT_TOLERANCE = 4e-9  # for an input of a program, of which a result may hold
 _NEAR_ZERO = 1e-24  # of the largest value met: the size of an extreme that cannot be told from 0
 _NARROWEST = 2.0**-100  # of a range, relative to its first width
 _MOST_WORK = 2e6
+_WORK_PER_PAIR = 2e3  # more, for each pair of ranges: each is halved, and each adds to a box's cost
+_KEPT_CORNERS = 4  # with many ranges, the gradient is taken afresh after so many halvings
+_MOST_PAID_RANGES = 100
 _MOST_FAILURES = 60  # halvings of each range, after which a box has a pole
 _FEW_NAMES, _MOST_INPUT_BOXES = 4, 400  # for the search of one input's own range
 
@@ -52,7 +55,7 @@ def bounds_over(
     require_rules(value)
     found = []
     with working_precision(_BITS), np.errstate(all="ignore"):
-        prover = _Prover()
+        prover = _Prover(len(value.names))
         for sign, floor in zip((1, -1), known):
             reduced = _at_monotone_ends(value * sign, ranges)
             box = {name: Interval.hull(ranges[name]) for name in sorted(reduced.names)}
@@ -103,8 +106,9 @@ def _at_monotone_ends(value: Rat, ranges: Ranges) -> Rat:
 class _Prover:
     """What the searches for one formula share."""
 
-    def __init__(self) -> None:
-        self.caches, self.work, self.deadline = Caches(), Work(_MOST_WORK), Deadline()
+    def __init__(self, ranges: int) -> None:
+        self.caches, self.deadline = Caches(), Deadline()
+        self.work = Work(_MOST_WORK + _WORK_PER_PAIR * min(ranges, _MOST_PAID_RANGES) ** 2)
         self._inputs: dict[Rat, list[tuple[Box, Interval]]] = {}
 
     def form(self, value: Rat, box: Box, centre: Point) -> Form | None:
@@ -145,6 +149,7 @@ class _Part:
     losses: Mapping[str, arb] = field(
         default_factory=dict, compare=False
     )  # how far each name may lead down
+    rises: Mapping[str, bool] = field(default_factory=dict, compare=False)  # with each name
 
 
 class _Search:
@@ -180,8 +185,11 @@ class _Search:
     def _examined(self, box: Box, parent: _Part) -> _Part:
         known, depth = parent.low, parent.depth + 1
         corner = {name: _middle(x) for name, x in box.items()}
-        if there := self._form({name: Interval.of(x) for name, x in corner.items()}, corner):
+        rises = parent.rises if len(box) > 2 * _FEW_NAMES and depth % _KEPT_CORNERS else {}
+        middle = {name: Interval.of(x) for name, x in corner.items()}
+        if not rises and (there := self._form(middle, corner)):
             rises = {name: there.slopes.get(name, ZERO).middle >= 0 for name in box}
+        if rises:
             corner = {name: x.low if rises[name] else x.high for name, x in box.items()}
         if (form := self._form(box, corner)) is None:
             return _Part(known, next(self._ages), box, depth, parent.failures + 1)
@@ -193,7 +201,7 @@ class _Search:
             if room.high > 0 and (slope.low > 0 or slope.high < 0) and changes[name].low == 0:
                 kept[name] &= Interval.hull([0, room / slope]) + corner[name]
         losses = {name: -x.low for name, x in changes.items() if x.low < 0}
-        return _Part(max(known, form.range.low), next(self._ages), kept, depth, 0, losses)
+        return _Part(max(known, form.range.low), next(self._ages), kept, depth, 0, losses, rises)
 
     def _halves(self, part: _Part) -> Iterator[Box]:
         """In turn, the name that may lead down furthest is halved, and the widest one."""

@@ -2,7 +2,7 @@
 
 ``rules.py``
     the atoms' entries in `symrel.numeric.atoms`.
-``questions.py``, ``quantiles.py``, ``whole_numbers.py``
+``questions.py``, ``quantiles.py``, ``poles.py``, ``whole_numbers.py``
     the answers, or the errors that say why there is none.
 ``pieces.py``
     cuts a range at the jumps and kinks.

@@ -11,7 +11,10 @@ from flint import arb, fmpq
 
 from symrel.algebra.definite import DefiniteIntegral
 from symrel.algebra.field import Rat, all_atoms
+from symrel.algebra.finite_sums import Factorial, Fold, WholePower
+from symrel.algebra.functions import NamedFunction
 from symrel.algebra.integrals import IntegralTransform
+from symrel.algebra.steps.result import Result
 from symrel.algebra.unexpanded.entry import Entry
 from symrel.errors import PrecisionError
 from symrel.numeric.arithmetic.balls import GUARD_BITS, NEGLIGIBLE, UNKNOWN, ball
@@ -25,6 +28,7 @@ FLOAT_BITS = 48  # more than so many right bits are not sought in floats
 _EXTRA_BITS, _ESTIMATED_EXTRA_BITS = (64, 256, 2048), (16, 48, 128)  # of successive tries in balls
 _QUICK_BITS = 256  # of the one try in balls that a cheap function gets along with floats
 _COARSE_BITS = 10
+_FEW_POINTS, _FEW_STEPS = 8, 400
 _LARGEST_FLOAT = fmpq(2) ** 1000
 
 
@@ -75,7 +79,17 @@ class Curve:
 
     @cached_property
     def is_cheap_in_balls(self) -> bool:
-        return not (self.is_estimated or any(isinstance(x, Entry) for x in all_atoms(self.value)))
+        is_dear = (isinstance(x, Entry | DefiniteIntegral) for x in all_atoms(self.value))
+        return not (self.is_estimated or any(is_dear))
+
+    @cached_property
+    def _is_elementary(self) -> bool:
+        """Whether a few points take less time in balls than the overhead of arrays does."""
+        return all(
+            isinstance(x, NamedFunction | Fold | Factorial | WholePower)
+            or (isinstance(x, Result) and len(x.program.steps) <= _FEW_STEPS)
+            for x in all_atoms(self.value)
+        )
 
     def at(self, x: fmpq, goal: int) -> arb:
         """The value in ball arithmetic, with a goal of so many right bits in each part."""
@@ -85,7 +99,7 @@ class Curve:
     def coarsely(self, points: Sequence[fmpq]) -> list[arb]:
         """The values to about three digits. Quadrature is far quicker with so low a goal."""
         values = [UNKNOWN] * len(points)
-        if any(isinstance(x, IntegralTransform | DefiniteIntegral) for x in self.value.atoms):
+        if any(type(x) in (IntegralTransform, DefiniteIntegral) for x in self.value.atoms):
             values = [self.at(x, 2 * _COARSE_BITS) for x in points]
         doubtful = [i for i, value in enumerate(values) if not _has_bits(value, _COARSE_BITS)]
         for i, value in zip(doubtful, self.roughly([points[i] for i in doubtful], _COARSE_BITS)):
@@ -96,7 +110,7 @@ class Curve:
         """The values with so many right bits, as far as those come cheaply."""
         values = [UNKNOWN] * len(points)
         doubtful = [i for i, x in enumerate(points) if _fits_float(x)]
-        if self.value.atoms:  # a rational function is as quick in exact numbers
+        if self.value.atoms and not (self._is_elementary and len(points) <= _FEW_POINTS):
             doubtful = [i for i in doubtful if rounded(points[i]) == points[i]]
             for dtype in DTYPES:
                 if not doubtful:

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from flint import arb, fmpq
 
-from symrel.algebra.field import Rat
+from symrel.algebra.field import Atom, Rat
 from symrel.algebra.functions import OutsidePieces
 from symrel.algebra.solutions import slope
 from symrel.algebra.switches import switches_in
@@ -62,6 +62,8 @@ def _is_same(a: Crossing, b: Crossing) -> bool:
 def _at_end(curve: Curve, x: fmpq) -> arb:
     """The value at an end of the range, where there need be none."""
     with suppress(SymrelError, ZeroDivisionError):
+        if not curve.is_cheap_in_balls and sign(value := curve.roughly([x])[0]):
+            return value
         return curve.at(x, FLOAT_BITS)
     return UNKNOWN
 
@@ -152,16 +154,14 @@ def minimum(curve: Curve, within: Range, word: str) -> Crossing | None:
 
     ``word`` is "least", or "greatest" if the curve is the negative of the user's.
     """
-    whole_slope = curve.of(slope(curve.value, curve.dummy), NEGLIGIBLE)
+    whole_slope = curve.of(_direction(curve), NEGLIGIBLE)
     low, high = window(whole_slope if whole_slope.value else curve, within.low, within.high)
     _refuse_poles(curve, low, high, word)
     parts = pieces(curve, low, high, _MOST_PIECES)
     if not parts:
         raise OutsidePieces
     slopes = [
-        whole_slope
-        if x.curve.value == curve.value
-        else whole_slope.of(slope(x.curve.value, curve.dummy))
+        whole_slope if x.curve.value == curve.value else whole_slope.of(_direction(x.curve))
         for x in parts
     ]
     for thorough in (False, True):
@@ -190,6 +190,15 @@ def minimum(curve: Curve, within: Range, word: str) -> Crossing | None:
     if place.high <= low:
         return Crossing.at(within.low)
     return None if within.high is None and place.low >= high else place
+
+
+def _direction(curve: Curve) -> Rat:
+    """The slope, without the exponentials that are factors of it. They only hide its sign."""
+    value = slope(curve.value, curve.dummy)
+    for gen, count in zip(value.gens, value.num.term_content().degrees()):
+        if count > 0 and isinstance(gen, Atom) and gen.label == "exp":
+            value /= Rat.of_generator(gen) ** int(count)
+    return value
 
 
 def _candidates(piece: Piece, change: Curve, thorough: bool) -> list[_Candidate]:

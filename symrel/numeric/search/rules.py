@@ -8,9 +8,11 @@ from collections.abc import Mapping
 import numpy as np
 from flint import arb, fmpq
 
-from symrel.algebra.calculus import substitute
-from symrel.algebra.field import Rat
+from symrel.algebra.calculus import rewritten, substitute
+from symrel.algebra.definite import DefiniteIntegral
+from symrel.algebra.field import Atom, Rat, all_atoms
 from symrel.algebra.functions import INFINITY
+from symrel.algebra.integrals import IntegralTransform
 from symrel.algebra.solutions import Multiple, Solution, plain_name
 from symrel.budget import one_deadline, progress
 from symrel.errors import ModelError, PrecisionError
@@ -25,10 +27,12 @@ from symrel.numeric.search import quantiles, questions, whole_numbers
 from symrel.numeric.search.crossing import Crossing
 from symrel.numeric.search.curve import Curve
 from symrel.numeric.search.pieces import sums_within
+from symrel.numeric.search.poles import first_pole
 
 _SEARCH_BITS = 192  # of the numbers that steer a search
 # The right bits in doubles and in long doubles: a few more than the whole formula needs.
 _FLOAT_BITS, _ESTIMATED_FLOAT_BITS = (46, 60), (35, 44)
+_INTEGRAL_BITS = 42, 60  # quadrature in floats has few to spare, and is slow in balls
 _LEAST_BITS = 31  # a solution with fewer is of no use under either promise
 
 
@@ -50,7 +54,11 @@ def solution_ball(atom: Solution, at: BallEvaluator, float_rules: FloatRules) ->
 
 def solution_floats(atom: Solution, at: FloatEvaluator) -> Approx:
     result = Approx.unknown(at.size, at.dtype)
-    goals = _ESTIMATED_FLOAT_BITS if is_estimated(Rat.of_generator(atom)) else _FLOAT_BITS
+    goals = _FLOAT_BITS
+    if is_estimated(Rat.of_generator(atom)):
+        goals = _ESTIMATED_FLOAT_BITS
+    elif any(isinstance(x, DefiniteIntegral) for x in all_atoms(atom.args[1])):
+        goals = _INTEGRAL_BITS
     for done, (values, index) in enumerate(at.distinct(atom.names)):
         progress(f"solving for {atom.name}", done, at.size)
         value = _solved(atom, values, at.balls, at.rules, goals[at.dtype is not np.float64])
@@ -87,7 +95,10 @@ def _solved(
 
 def _answer(atom: Solution, at: BallEvaluator, rules: FloatRules) -> Crossing | Rat:
     _, function, target, low, high, *others = atom.args
+    function = _without_quadrature(function, atom.dummy)
     curve = Curve(function, atom.dummy, atom.name, at, rules)
+    if atom.kind == "quantile" and not others:
+        return first_pole(curve.of(1 / (target - function)))
     if atom.kind == "quantile":
         return quantiles.quantile(curve, others[0], others[1], target) or INFINITY
     ends = [None if end == INFINITY else rational(at.constant(end)) for end in (low, high)]
@@ -107,6 +118,19 @@ def _answer(atom: Solution, at: BallEvaluator, rules: FloatRules) -> Crossing | 
     if place is None or place.low == within.high:
         return high
     return low if place.high == within.low else place
+
+
+def _without_quadrature(function: Rat, unknown: str) -> Rat:
+    """With the closed form of each integral that has one, and has a derivative in that form."""
+
+    def rule(atom: Atom) -> Rat | None:
+        if not isinstance(atom, IntegralTransform):
+            return None
+        plain = atom.partial_mean()
+        is_shape = any(x.label == "tail" and unknown in x.args[0].names for x in plain.atoms)
+        return None if is_shape else plain
+
+    return rewritten(function, rule)
 
 
 def multiple_ball(atom: Multiple, at: BallEvaluator) -> Number:

@@ -9,6 +9,9 @@ from itertools import pairwise
 
 from flint import arb, fmpq
 
+from symrel.algebra.field import all_atoms
+from symrel.algebra.unexpanded.entry import Entry
+from symrel.algebra.unexpanded.functions import Exponential
 from symrel.budget import Deadline
 from symrel.errors import PrecisionError
 from symrel.numeric.arithmetic.balls import UNKNOWN
@@ -24,6 +27,7 @@ _TOUCHING = 2.0**-30  # a dip to this share of the values around it may hide two
 
 _TAIL_STEP, _LEAST_TAIL, _MOST_TAIL = 100, fmpq(10) ** 9, fmpq(10) ** 100
 _DENSE = 10**6  # the points thin out this far below 1 and the high end, and in the far tail
+_EXPLOSION = 1e20  # in a decade; exp(r x) shows that at r x = 51 to 510, and overflows at 709
 _RATIONAL_TAIL = fmpq(2) ** 1100  # past the range of floats
 
 
@@ -32,8 +36,27 @@ def window(curve: Curve, low: fmpq, high: fmpq | None) -> tuple[fmpq, fmpq]:
     if not curve.value.atoms:
         return low or 1 / _RATIONAL_TAIL, _RATIONAL_TAIL if high is None else high
     if high is None:
-        high = _tail(curve, max(low, fmpq(1)), 1)
+        start = max(low, fmpq(1))
+        high = _explosion(curve, start) or _tail(curve, start, 1)
     return low or _tail(curve, min(high, fmpq(1)), -1), high
+
+
+def _explosion(curve: Curve, start: fmpq) -> fmpq | None:
+    """Where a large chain's result grows exponentially, just before floats no longer hold it."""
+    if not any(isinstance(x, Entry) and _is_a_time(curve.dummy, x) for x in all_atoms(curve.value)):
+        return None
+    x, [last] = start, curve.coarsely([start])
+    while x < start * _LEAST_TAIL:
+        [value] = curve.coarsely([x := rounded(10 * x)])
+        if abs(value) > _EXPLOSION * max(abs(last).upper(), curve.scale.upper()):
+            return x if sign(last) else None
+        last = value
+    return None
+
+
+def _is_a_time(name: str, entry: Entry) -> bool:
+    times = (x.time for x in entry.definition.nodes if isinstance(x, Exponential))
+    return any(name in time.names for time in times)
 
 
 def _tail(curve: Curve, start: fmpq, direction: int) -> fmpq:

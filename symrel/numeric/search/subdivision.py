@@ -37,6 +37,7 @@ _FUNCTIONS: dict[str, Callable[..., arb_series]] = {
     "pow": lambda base, exponent: (base.log() * exponent).exp(),
     "erfc": lambda x: x.erfc(),
     "gamma": lambda x: x.gamma(),
+    "tail": lambda shape, x: arb_series.gamma_upper(shape[0], x, regularized=1),
 }
 
 
@@ -68,6 +69,8 @@ def _has_series(value: Rat, name: str) -> bool:
             is_short = degree(transform.denominator, LAPLACE) <= _HIGHEST_DEGREE
             is_fixed = name not in transform.names and is_rational(transform)
             return is_short and is_fixed and _has_series(time, name)
+        if atom.label == "tail" and name in atom.args[0].names:
+            return False
         is_short = isinstance(atom, Result) and len(atom.program.steps) <= _MOST_STEPS
         return (is_short or atom.label in _FUNCTIONS) and all(
             _has_series(arg, name) for arg in atom.args
@@ -132,9 +135,11 @@ class _TaylorModel:
                 return _series(arb(value.number))
             zero = _series()
             point = [generator(gen) if gen in value.support else zero for gen in value.gens]
-            top, bottom = (zero + self._compiled(p)(point) for p in (value.num, value.den))
-            is_monomial = value.size <= 2 and not value.atoms and value.den.is_constant()
-            return top / bottom if is_monomial else finish(value, top / bottom)
+            top = zero + self._compiled(value.num)(point)
+            if not value.den.is_constant():
+                return finish(value, top / (zero + self._compiled(value.den)(point)))
+            top *= 1 / arb(value.den.leading_coefficient())
+            return top if value.size <= 2 and not value.atoms else finish(value, top)
 
         return ratio
 
