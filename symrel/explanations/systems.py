@@ -52,6 +52,9 @@ def _rule(part: Behaviour, long_run: bool) -> tuple[str, str]:
                 "With $X_i$ the time to its first failure,",
                 r"R_i(t) = \Pr(X_i > t) = 1 - F_i(t)",
             )
+        case Dependent() if long_run and not part.periods:
+            sentence, _ = _chain_rule(part, "A_i", "up states")
+            return sentence, rf"A_i = \lim_{{t \to \infty}} \alpha e^{{Q t}} {ONES}_W = 1 - U_i"
         case Dependent():
             return _chain_rule(part, "A_i(t)", "up states")
         case Unrepaired():

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
+from symrel.algebra.field import all_atoms
 from symrel.algebra.steps.program import Program
 from symrel.errors import LimitError, ModelError
 from symrel.formula.base import Effort
@@ -100,8 +101,9 @@ class Display(Evaluable):
         >>> print(sr.Erlang(2, "lambda").mean().latex())
         \frac{2}{\lambda}
         """
-        from symrel.printing.glossary import NamingWriter
         from symrel.printing.layout import Layout, aligned
+        from symrel.printing.notation.glossary import Glossary
+        from symrel.printing.notation.writer import NamingWriter
 
         if digits is not None and (not isinstance(digits, int) or not 0 < digits <= _MOST_DIGITS):
             raise ModelError(
@@ -115,13 +117,15 @@ class Display(Evaluable):
             except LimitError:
                 return self._description().latex()
         rows = Layout(small=self._small).rows("", self._to_sympy(digits) if digits else self.expr)
-        if len(rows) > 1 and self._size <= _MOST_SHOWN and any(x.atoms for x in self._entries):
+        atoms = {atom.label for x in self._entries for atom in all_atoms(x)}
+        is_periodic = "floor" in atoms  # then it reads best in the time since the last event
+        if atoms and (len(rows) > 1 or is_periodic) and self._size <= _MOST_SHOWN:
             # Naming the atoms may make a long formula shorter.
-            write = NamingWriter(self._scope.symbols, digits, {})
-            named = Layout(small=self._small).rows(
-                "", write.whole(self._value, self._small), "=", write.fresh
-            )
-            rows = min(rows, named, key=lambda form: len("".join(form)))
+            glossary = Glossary()
+            write = NamingWriter(self._scope.symbols, digits, glossary, taken=self.parameters)
+            expr = write.whole(self._value, self._small)
+            named = Layout(small=self._small, glossary=glossary).rows("", expr, "=", write.fresh)
+            rows = named if is_periodic else min(rows, named, key=lambda form: len("".join(form)))
         return aligned(rows)
 
     def code(self, language: str = "python", name: str = "formula") -> str:

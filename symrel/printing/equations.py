@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from symrel.algebra import matrices
 from symrel.algebra.calculus import substitute
 from symrel.algebra.coefficients import degree
-from symrel.algebra.field import Atom, Rat, all_atoms
+from symrel.algebra.field import Rat, all_atoms
 from symrel.algebra.functions import INFINITY
 from symrel.algebra.inverse import InverseLaplace
 from symrel.algebra.matrices import Matrix
@@ -22,20 +23,24 @@ from symrel.algebra.steps.result import programs_in
 from symrel.algebra.unexpanded.entry import definitions_in
 from symrel.errors import SymrelError
 from symrel.numeric import Evaluator
-from symrel.printing.expressions import to_sympy
-from symrel.printing.glossary import Glossary, NamingWriter
-from symrel.printing.latex import latex
+from symrel.printing.latex import Name, latex
 from symrel.printing.layout import PAGE, Layout, unaligned
 from symrel.printing.named_steps import NamedSteps
-from symrel.printing.shortening import term_count
+from symrel.printing.notation.glossary import Glossary
+from symrel.printing.notation.vocabulary import MOST_TERMS, Abbreviation, Kind, Vocabulary
+from symrel.printing.notation.writer import NamingWriter
+from symrel.printing.shortening import shortened, term_count
 from symrel.printing.steps import size_in_words
 from symrel.printing.text import name_latex
 from symrel.printing.widths import width
 
 _DIGITS = 6
-_MOST_TERMS = 300
+_MOST_TERMS = 300  # of a value that has no names to be written in
 _MOST_ROWS = 11
-_MOST_NAMED_ROWS = 36  # of steps, with the definitions of their names
+_MUCH_SHORTER = 0.85  # times the length, for a sum over roots to take the place of its terms
+_FEW_ROWS = 2  # that are not worth shortening
+_MOST_DEFINING_ROWS = 6  # that one short form may need
+_MOST_NAMED_ROWS = 16  # of steps, with the definitions of their names
 _MOST_CELLS = 12  # along a side of a matrix
 _MOST_ROWS_AT_POINT = 5
 _MOST_NAMES_LISTED = 6
@@ -58,6 +63,10 @@ class Equations:
         The width of a line, in ems.
     point : mapping, optional
         Values of the parameters. A formula too large to read is given in decimals there.
+    vocabulary : Vocabulary, optional
+        The names to write in. Each is defined below the first equation that has it.
+    parameters : collection of str
+        The model's, whose letters must not be given to anything else.
     """
 
     def __init__(
@@ -65,32 +74,45 @@ class Equations:
         symbols: Mapping[str, Symbol],
         room: float = PAGE,
         point: Mapping[str, Rat] | None = None,
+        vocabulary: Vocabulary | None = None,
+        parameters: Collection[str] = (),
     ) -> None:
-        self.symbols, self.room = symbols, room
+        self.symbols, self.room, self.parameters = symbols, room, parameters
         self.point = {name: x for name, x in (point or {}).items() if name not in ("t", "s")}
-        self.glossary: Glossary = {}
+        self.vocabulary, self.glossary = vocabulary or Vocabulary(), Glossary()
+        self._undefined: dict[Name, Expr] = {}  # by short forms
+
+    def remember(self, left: str, value: Rat | Matrix | None) -> None:
+        """Let later results be written in this one, by the left side of its equation."""
+        if isinstance(value := _scalar(value), Rat) and _is_worth_remembering(value):
+            self.vocabulary.abbreviations.append(Abbreviation(Kind.RESULT, left, shortened(value)))
+
+    def forget_results(self) -> None:
+        names = self.vocabulary.abbreviations
+        names[:] = [x for x in names if x.kind is not Kind.RESULT]
 
     def rows(self, statement: str, value: Rat | Matrix | None) -> list[str]:
         """The statement and its value: exact if readable, else in decimals or by its size."""
-        if value is None:
+        if (value := _scalar(value)) is None:
             return Layout(self.room).rows(statement)
-        has_steps = bool(programs_in(matrices.entries(value)))
-        if has_steps and isinstance(value, Rat) and (named := NamedSteps.of(value, self.symbols)):
-            rows = named.rows(statement, self.room)
+        if named := self._named_steps(value):
+            write, expr = named
+            rows = Layout(self.room, glossary=write.glossary).rows(
+                statement, expr, "=", write.fresh
+            )
             if len(rows) <= _MOST_NAMED_ROWS:
+                self.glossary = write.glossary
                 return self._joined(rows, self._number(statement, value))
-        if has_steps or definitions_in(matrices.entries(value)):
+        if _is_unexpanded(value):
             note = rf"\text{{{size_in_words(value)}}}"
             return self._statement_with_note(statement, note) + self._number(statement, value)
-        if any(
-            _is_inverted_numerically(atom)
-            for entry in matrices.entries(value)
-            for atom in all_atoms(entry)
-        ):
+        if is_inverted_numerically(value):
             return self._statement_with_note(
                 statement, r"\text{no explicit form; inverted numerically}"
             )
         left, names = statement.split(" = ")[0] or "{}", _names(value)
+        if isinstance(value, Rat) and shortened(value) in self.vocabulary.sums:
+            return self._sum(statement, value)
         if exact := self._readable(statement, value, None):
             if names <= {"t"} and isinstance(value, Rat) and _wants_decimals(value, exact):
                 return self._joined(exact, self._readable(left, value, _DIGITS))
@@ -102,16 +124,52 @@ class Equations:
             left, value
         )
 
+    def _sum(self, statement: str, value: Rat) -> list[str]:
+        """The sum of the results above is worked out only if that comes to one short line."""
+        names, glossary = list(self.vocabulary.abbreviations), self.glossary
+        self.forget_results()
+        rows = self._readable(statement, value, None)
+        self.vocabulary.abbreviations = names
+        if 0 < len(rows) <= _FEW_ROWS:
+            return rows
+        self.glossary = glossary
+        return Layout(self.room).rows(statement)
+
     def short_form(self, value: Rat | Matrix, room: float) -> str | None:
-        """The value as one line of at most so many ems, if it is that short."""
-        if not isinstance(value, Rat) or term_count(value) > _MOST_TERMS:
+        """The value as one line of at most so many ems, if it is that short.
+
+        The names that it brings in are left to `definitions`.
+        """
+        if not isinstance(value, Rat) or is_inverted_numerically(value):
             return None
-        text = latex(to_sympy(value, self.symbols))
-        return text if width(text) <= room and not _has_long_numbers(value) else None
+        if _is_unexpanded(value):
+            forms = list(filter(None, [self._named_steps(value)]))
+        else:
+            forms = (
+                list(self._expressions(value, None)) if self._may_be_readable(value, None) else []
+            )
+        found = []
+        for write, expr in forms:
+            rows = Layout(self.room, glossary=write.glossary.copy()).definitions(write.fresh)
+            if width(text := latex(expr)) <= room and len(rows) <= _MOST_DEFINING_ROWS:
+                found.append((_length([text, *rows]), text, write))
+        if not found:
+            return None
+        _, text, write = min(found, key=lambda x: x[0])
+        self.glossary = write.glossary
+        self._undefined |= write.fresh
+        return text
 
     def definitions(self) -> list[str]:
         """The rows that define the names which short forms have brought in since the last call."""
-        return []
+        ranks = {
+            self.glossary.names[x.meaning]: x.kind
+            for x in self.vocabulary.abbreviations
+            if x.meaning in self.glossary
+        }
+        ordered = sorted(self._undefined, key=lambda x: (ranks.get(x.name, Kind.PART), x.name))
+        undefined, self._undefined = {name: self._undefined[name] for name in ordered}, {}
+        return Layout(self.room, glossary=self.glossary).definitions(undefined)
 
     def _number(self, statement: str, value: Rat | Matrix) -> list[str]:
         """The decimals of an unexpanded value, if the point fixes it."""
@@ -125,27 +183,55 @@ class Equations:
         where = r" \quad (\text{at the given values})" * bool(value.names)
         return [f"&{row.partition('&')[2]}{where}"]
 
-    def _readable(self, statement: str, value: Rat | Matrix, digits: int | None) -> list[str]:
-        """The equation; no rows if they would be too many, too wide, or full of long numbers."""
+    def _may_be_readable(self, value: Rat | Matrix, digits: int | None) -> bool:
         sides = [1] if isinstance(value, Rat) else [len(value), *map(len, value)]
         terms = sum(term_count(entry) for entry in matrices.entries(value) if entry)
-        if max(sides) > _MOST_CELLS or (terms > _MOST_TERMS and (_names(value) or not digits)):
+        most = MOST_TERMS if self.vocabulary.abbreviations and not digits else _MOST_TERMS
+        if max(sides) > _MOST_CELLS or (terms > most and (_names(value) or not digits)):
+            return False
+        return bool(digits) or not _has_long_numbers(value)
+
+    def _expressions(
+        self, value: Rat | Matrix, digits: int | None
+    ) -> Iterator[tuple[NamingWriter, Expr]]:
+        """The value with its exponentials one by one, and then as sums over roots."""
+        atoms = (atom for entry in matrices.entries(value) for atom in all_atoms(entry))
+        has_poles = not digits and any(isinstance(atom, InverseLaplace) for atom in atoms)
+        for by_residues in (False, True)[: 1 + has_poles]:
+            with suppress(SymrelError):  # a constant that cannot be evaluated
+                write = self._writer(value, digits and digits + _leading_nines(value), by_residues)
+                yield write, write.whole(value)
+
+    def _named_steps(self, value: Rat | Matrix) -> tuple[NamingWriter, Expr] | None:
+        """A system's result in the probabilities of its units, if that fits a page."""
+        if not isinstance(value, Rat) or not programs_in([value]):
+            return None
+        named = NamedSteps.of(value, partial(self._writer, value))
+        return named.in_document() if named else None
+
+    def _writer(
+        self, value: Rat | Matrix, digits: int | None = None, by_residues: bool = False
+    ) -> NamingWriter:
+        """One that works on a copy of the glossary, as its form may not be taken."""
+        taken, glossary = {*self.parameters, *_names(value)}, self.glossary.copy()
+        return NamingWriter(self.symbols, digits, glossary, self.vocabulary, taken, by_residues)
+
+    def _readable(self, statement: str, value: Rat | Matrix, digits: int | None) -> list[str]:
+        """The equation; no rows if they would be too many, too wide, or full of long numbers."""
+        if not self._may_be_readable(value, digits):
             return []
-        if not digits and _has_long_numbers(value):
-            return []
-        try:
-            write = NamingWriter(
-                self.symbols, digits and digits + _leading_nines(value), self.glossary
-            )
-            expr = write.whole(value)
-        except SymrelError:  # a constant that cannot be evaluated
-            return []
-        rows = Layout(self.room).rows(statement, expr, r"\approx" if digits else "=", write.fresh)
-        fits = all(width(unaligned(row)) <= _OVERHANG * self.room for row in rows)
-        if not fits or len(rows) > _MOST_ROWS + len(write.fresh):
-            return []
-        self.glossary = write.glossary
-        return rows
+        best, glossary = list[str](), self.glossary
+        for write, expr in self._expressions(value, digits):
+            layout = Layout(self.room, glossary=write.glossary)
+            rows = layout.rows(statement, expr, r"\approx" if digits else "=", write.fresh)
+            fits = all(width(unaligned(row)) <= _OVERHANG * self.room for row in rows)
+            is_better = not best or _length(rows) < _MUCH_SHORTER * _length(best)
+            if fits and is_better and len(rows) <= _MOST_ROWS:
+                best, glossary = rows, write.glossary
+            if 0 < len(best) <= _FEW_ROWS:
+                break
+        self.glossary = glossary
+        return best
 
     def _at_point(self, left: str, value: Rat | Matrix) -> list[str]:
         """A few rows with the decimals at the given values; none if there are no such values."""
@@ -179,9 +265,31 @@ class Equations:
 
     def _with_note(self, rows: list[str], note: str) -> list[str]:
         """Adds a note in brackets, on the last row if it fits there."""
-        if width(unaligned(rows[-1])) + width(note) + _NOTE_SPACE <= self.room:
+        is_symbol = rows[-1].endswith("&")
+        if is_symbol or width(unaligned(rows[-1])) + width(note) + _NOTE_SPACE <= self.room:
             return [*rows[:-1], rf"{rows[-1]} \quad ({note})"]
         return [*rows, rf"&\quad ({note})"]
+
+
+def _scalar(value: Rat | Matrix | None) -> Rat | Matrix | None:
+    """A matrix with one entry is shown as that."""
+    if value is None or isinstance(value, Rat):
+        return value
+    return value[0][0] if len(value) == 1 and len(value[0]) == 1 else value
+
+
+def _length(rows: list[str]) -> float:
+    return sum(width(unaligned(row)) for row in rows)
+
+
+def _is_unexpanded(value: Rat | Matrix) -> bool:
+    entries = matrices.entries(value)
+    return bool(programs_in(entries) or definitions_in(entries))
+
+
+def _is_worth_remembering(value: Rat) -> bool:
+    has_parameters = bool(value.names - {"s", "t"})
+    return has_parameters and not _is_unexpanded(value) and term_count(value) <= MOST_TERMS
 
 
 def _names(value: Rat | Matrix) -> frozenset[str]:
@@ -201,9 +309,12 @@ def _leading_nines(value: Rat | Matrix) -> int:
     return min(int(-math.log10(gap)), _MOST_NINES) if 0 < gap < _NEAR_ONE else 0
 
 
-def _is_inverted_numerically(atom: Atom) -> bool:
-    return (
+def is_inverted_numerically(value: Rat | Matrix) -> bool:
+    """Whether it holds an inverse transform that has no explicit form."""
+    return any(
         isinstance(atom, InverseLaplace) and not is_rational(atom.args[0]) and atom.pieces() is None
+        for entry in matrices.entries(value)
+        for atom in all_atoms(entry)
     )
 
 

@@ -6,7 +6,7 @@ a polynomial in t. The poles of one irreducible factor of the denominator are wr
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy
 from sympy import Expr
@@ -17,7 +17,7 @@ from symrel.algebra.residues import LAPLACE, Pole, poles
 from symrel.numeric import ExponentialSum, working_precision
 from symrel.printing.ratios import RatioWriter, has_numeric_atoms
 
-_ROOT = sympy.Dummy("x")
+ROOT = sympy.Dummy("x")
 _SPARE_BITS = 32  # so that a change of sign rounds nothing that is shown
 
 
@@ -27,11 +27,16 @@ def exponential_sum(write: RatioWriter, transform: Rat, time: Rat) -> Expr:
         return sympy.Integer(0)
     if write.digits and transform.names == {"s"} and has_numeric_atoms(transform):
         return sympy.Add(*_decimal_terms(write, transform, write(time)))
-    return sympy.Add(*_exact_terms(write, transform, time))
+    return sympy.Add(*pole_terms(write, transform, time))
 
 
-def _exact_terms(write: RatioWriter, transform: Rat, time: Rat) -> Iterator[Expr]:
+def pole_terms(
+    write: RatioWriter, transform: Rat, time: Rat, wanted: Callable[[Rat], bool] = bool
+) -> Iterator[Expr]:
+    """The exact terms, of those factors of the denominator that are wanted."""
     for pole in poles(transform):
+        if not wanted(pole.factor):
+            continue
         match pole.monic:
             case [rate, _]:
                 weight = from_coefficients(pole.weights, time)
@@ -44,11 +49,11 @@ def _exact_terms(write: RatioWriter, transform: Rat, time: Rat) -> Iterator[Expr
 
 def _root_sum(write: RatioWriter, pole: Pole, t: Expr) -> Expr:
     """The terms of a factor of degree three or more, as a sum over its roots."""
-    at_root = write.exact_copy({"s": _ROOT})
+    at_root = write.exact_copy({"s": ROOT})
     weight = sympy.Add(*(at_root(part) * t**k for k, part in enumerate(pole.weights)))
     terms = coefficients(pole.factor, [LAPLACE])
-    polynomial = sympy.PurePoly({k: at_root.polynomial(c) for k, c in terms.items()}, _ROOT)
-    summand = sympy.Lambda(_ROOT, weight * sympy.exp(_ROOT * t))
+    polynomial = sympy.PurePoly({k: at_root.polynomial(c) for k, c in terms.items()}, ROOT)
+    summand = sympy.Lambda(ROOT, weight * sympy.exp(ROOT * t))
     # RootSum(...) would factor the polynomial again, which takes SymPy far longer.
     return sympy.RootSum._new(polynomial, summand, False)
 

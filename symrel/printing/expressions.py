@@ -82,6 +82,10 @@ class SympyWriter(RatioWriter):
     def atom(self, atom: Atom) -> Expr:
         return _write_atom(atom, self)
 
+    def inverse(self, transform: Rat, time: Rat) -> Expr:
+        """The inverse of a rational transform."""
+        return exponential_sum(self, transform, time)
+
 
 def _piecewise(*args: Expr) -> Expr:
     """From triples (a, b, value), each of which applies where a < b, and perhaps a default."""
@@ -231,12 +235,12 @@ def _inverse_laplace(atom: InverseLaplace, write: SympyWriter) -> Expr:
     """Exponentials, with a step function for each delay; or the inverse left as it stands."""
     transform, time = atom.args
     if is_rational(transform):
-        return exponential_sum(write, transform, time)
+        return write.inverse(transform, time)
     if (pieces := atom.pieces()) is None:
         return sympy.InverseLaplaceTransform(write(transform), write.symbol("s"), write(time), None)
     terms = []
     for delay, part in pieces:
-        term = exponential_sum(write, proper_part(part), time - delay)
+        term = write.inverse(proper_part(part), time - delay)
         if delay and (time - delay).sign() is None:
             term *= sympy.Heaviside(write(time - delay), 1)
         terms.append(term)

@@ -27,6 +27,14 @@ class Name(sympy.Symbol):  # type: ignore[misc]
     """Stands for a part of a formula. Its name is LaTeX already."""
 
 
+class ShortName(Name):
+    """A name that takes the place of a parameter in a product, as a total rate does."""
+
+
+class TimeName(Name):
+    """A name that takes the place of t in a product."""
+
+
 class Roots(sympy.Expr):  # type: ignore[misc]
     """A RootSum as (polynomial, term), both plain expressions, so that either can be named."""
 
@@ -84,6 +92,11 @@ class Printer(LatexPrinter):  # type: ignore[misc]
             sign = "- " if _is_negative(term) else "+ " if texts else ""
             texts.append(sign + product)
         return texts
+
+    def factors(self, product: Expr) -> list[str]:
+        """The factors of a product that has no number and no denominator."""
+        ordered = sorted(product.args, key=lambda factor: _position(factor, product.args))
+        return [self._juxtaposed([factor], enclosed=True) for factor in ordered]
 
     def _monomials(self, terms: list[Expr], polynomial: Expr) -> Iterator[str]:
         """What `_product` gives for each term, with each distinct factor placed and set once."""
@@ -161,6 +174,11 @@ class Printer(LatexPrinter):  # type: ignore[misc]
     def _print_ExpBase(self, expr: Expr) -> str:
         return f"e^{{{self._inline(expr.args[0])}}}"
 
+    def _print_floor(self, expr: Expr, exp: str | None = None) -> str:
+        inside = self._inline(sympy.together(expr.args[0]))
+        left, right = (r"\left", r"\right") if r"\frac" in inside else ("", "")
+        return rf"{left}\lfloor {inside} {right}\rfloor" + (f"^{{{exp}}}" if exp else "")
+
     def _print_Symbol(self, expr: Expr) -> str:
         return expr.name if isinstance(expr, Name) else name_latex(expr.name)
 
@@ -202,6 +220,9 @@ class Printer(LatexPrinter):  # type: ignore[misc]
 
     def _print_MatrixElement(self, expr: Expr) -> str:
         return rf"\left({self._print(expr.parent)}\right)_{{{expr.i + 1},{expr.j + 1}}}"
+
+    def _print_MatrixSymbol(self, expr: Expr) -> str:
+        return expr.name
 
     def _print_MatPow(self, expr: Expr) -> str:
         return f"{self._print(expr.base)}^{{{self._inline(expr.exp)}}}"
@@ -291,6 +312,8 @@ def _position(factor: Expr, product: tuple[Expr, ...]) -> tuple[_Position, int, 
         return _Position.BIG, isinstance(factor, sympy.Sum), _sort_key(factor)
     if type(factor) in _FUNCTIONS:
         return _Position.FUNCTION, type(factor) is not sympy.exp, _sort_key(factor)
+    if isinstance(base, TimeName):
+        return _Position.TIME, len(_TIMES), _sort_key(base)
     if base.is_Symbol and base.name in _TIMES:
         leads = base.name in "sx" and any(x.is_Add and x.has(base) for x in product)  # s (s + a)
         return (_Position.SYMBOL if leads else _Position.TIME), _TIMES.index(base.name), ()
@@ -298,6 +321,8 @@ def _position(factor: Expr, product: tuple[Expr, ...]) -> tuple[_Position, int, 
         return _Position.SUM, len(base.args), ()
     if base.is_number:
         position = _Position.NUMBER
+    elif isinstance(base, ShortName):
+        return _Position.SYMBOL, -2 if base.name.startswith(r"\pi") else 0, _sort_key(base)
     elif base.is_Symbol and not isinstance(base, Name):
         position = _Position.SYMBOL
     else:
@@ -310,12 +335,14 @@ def _ordered(expr: Expr, small: Collection[str]) -> list[Expr]:
     if not expr.is_Add:
         return [expr]
     terms = expr.as_ordered_terms() if len(expr.args) <= _MOST_ORDERED else list(expr.args)
+    if len(terms) <= _MOST_ORDERED and expr.has(ShortName):  # nested forms: the short terms first
+        terms.sort(key=lambda term: term.count(sympy.Symbol))
     if len(terms) <= _MOST_ORDERED or any(_rank(x) != _PLAIN for x in distinct_factors(expr)):
         terms.sort(key=_rank)
     if small and any(symbol.name in small for symbol in free_symbols(expr)):
         return sorted(terms, key=lambda term: _order_in(term, small))
     first = next((term for term in terms if not _is_negative(term)), terms[0])
-    if not first.has(sympy.exp) or terms[0].has(sympy.exp):
+    if len(terms) == 2 or not first.has(sympy.exp) or terms[0].has(sympy.exp):
         terms.insert(0, terms.pop(terms.index(first)))
     return terms
 
@@ -349,7 +376,7 @@ def _rank(term: Expr) -> _Rank:
             decay -= float(rates) if rates.is_number and rates.is_real else 0
         elif base.is_Symbol and base.name in ("s", "x") and exponent.is_Integer:
             degree += int(exponent)
-        has_root_or_name |= isinstance(base, Name) or (factor.is_Pow and not exponent.is_Integer)
+        has_root_or_name |= type(base) is Name or (factor.is_Pow and not exponent.is_Integer)
         if type(factor) in _FUNCTIONS:
             last_function = max(last_function, 1 + _FUNCTIONS.index(type(factor)))
     comes_last = last_function > _FUNCTIONS.index(sympy.Heaviside)

@@ -21,6 +21,7 @@ from sympy import Expr
 
 from symrel.printing.latex import Name, Printer, Roots
 from symrel.printing.monomials import free_symbols, operands
+from symrel.printing.notation.glossary import Glossary
 from symrel.printing.widths import width
 
 PAGE = 34.0  # ems: the line of a standard article
@@ -35,6 +36,7 @@ _MOST_FACTORS = 3  # of a product that is not split
 _LONGEST_SEARCHED_SUM = 50  # terms
 _MOST_COLUMNS = 12  # of a matrix that names can make fit
 _MOST_SEARCHED = 20_000  # characters of a formula in which repeated parts are looked for
+_WHOLE = (sympy.Piecewise, sympy.Integral, sympy.ImmutableMatrix)  # named, as sums are
 _INDEX = re.compile(r"(\\mathcal\{\w\}|\\Delta)_\{\?(\d+)\}")  # a name, before it is numbered
 
 
@@ -51,11 +53,17 @@ def unaligned(row: str) -> str:
 
 
 class Layout:
-    """Sets one equation, as rows whose first & is the point of alignment."""
+    """Sets one equation, as rows whose first & is the point of alignment.
 
-    def __init__(self, room: float = PAGE, small: Collection[str] = ()) -> None:
-        self.room, self.printer = room, Printer(small)
-        self.names: dict[Expr, Name] = {}
+    With a document's ``glossary``, a part keeps the name that it got in an earlier equation.
+    """
+
+    def __init__(
+        self, room: float = PAGE, small: Collection[str] = (), glossary: Glossary | None = None
+    ) -> None:
+        self.room, self.printer, self.glossary = room, Printer(small), glossary
+        earlier = glossary.names.items() if glossary else ()
+        self.names = {x: with_arguments(name, x) for x, name in earlier if isinstance(x, Expr)}
         self.parts: dict[Name, Expr] = {}
         self.radical = r"\Delta"
 
@@ -83,7 +91,8 @@ class Layout:
         -------
         list of str
         """
-        self.parts = {name: _with_plain_roots(x) for name, x in (definitions or {}).items()}
+        self.parts = {name: self._in_known_names(x) for name, x in (definitions or {}).items()}
+        expr = None if expr is None else self._in_known_names(expr)
         left, *middle = re.split(r" = (?![^{]*\})", statement)  # not within braces
         sign = f"{sign} " if statement else ""
         steps = [f"= {part}" for part in middle]
@@ -91,7 +100,7 @@ class Layout:
         if width(" ".join([left, *steps, *value])) <= self.room and not self.parts:
             return [f"{left} &{' '.join([*steps, *value])}"]
         left_is_beside = width(left) <= _WIDEST_LEFT and bool(steps or value)
-        self.room -= max(width(left) if left_is_beside else 0, _WHERE) + _RELATION
+        self.room -= max(width(left) if left_is_beside else 0, self._names_width()) + _RELATION
         rows = _filled("&", steps, self.room, "&") if steps else []
         if expr is not None:
             first, *others = self._value_rows(sign, expr, len(value[0]) <= _MOST_SEARCHED)
@@ -101,38 +110,66 @@ class Layout:
         rows = [f"{left} {rows[0]}".strip(), *rows[1:]] if left_is_beside else [f"&{left}", *rows]
         return _numbered(self._with_definitions(rows))
 
+    def definitions(self, definitions: Mapping[Name, Expr]) -> list[str]:
+        """Rows that define names for formulas that stand elsewhere, in the given order."""
+        self.parts = {name: self._in_known_names(x) for name, x in definitions.items()}
+        self.room -= self._names_width() + _RELATION
+        return _numbered(self._with_definitions([]))
+
+    def _names_width(self) -> float:
+        """What the left sides of the definitions take."""
+        widest = max((width(name.name) for name in self.parts), default=0)
+        return min(max(widest + _WHERE / 2, _WHERE), _WIDEST_LEFT)
+
+    def _in_known_names(self, expr: Expr) -> Expr:
+        expr = _with_plain_roots(expr)
+        while self.names and (shorter := expr.xreplace(self.names)) != expr:
+            expr = shorter
+        return expr
+
     def _value_rows(self, sign: str, expr: Expr, name_repeats: bool) -> list[str]:
         if any(r"\Delta" in self.printer.text(symbol) for symbol in free_symbols(expr)):
             self.radical = r"\mathcal{R}"
-        expr = _with_plain_roots(expr)
         return self._broken(f"&{sign}", self._with_repeats_named(expr) if name_repeats else expr)
 
     def _with_definitions(self, rows: list[str]) -> list[str]:
-        """Adds the named parts in the order of reading. A definition may name parts of its own."""
-        where = r"\text{where } "
+        """Adds the named parts in the order of reading. A definition may name parts of its own.
+
+        In a document, short definitions share a row.
+        """
+        where, may_share = r"\text{where } " * bool(rows), False
+        follows_formula = bool(rows)
         while self.parts:
-            text = "".join(rows)
+            text = "".join(rows) * follows_formula
             name = min(self.parts, key=lambda x: text.find(x.name) % (len(text) + 1))  # absent last
-            rows[-1] += ","
-            rows += self._broken(f"{where}{name.name} &= ", self.parts.pop(name))
-            where = ""
+            new = self._broken(f"{where}{name.name} &= ", self.parts.pop(name))
+            if rows:
+                rows[-1] += ","
+            beside = rf" \quad {unaligned(new[0])}"
+            may_share &= len(new) == 1
+            if may_share and width(rows[-1].partition("&")[2] + beside) <= self.room:
+                rows[-1] += beside
+            else:
+                rows += new
+            where, may_share = "", self.glossary is not None and len(new) == 1
         return rows
 
     def _width(self, expr: Expr) -> float:
         return width(self.printer.text(expr))
 
     def _name(self, part: Expr, letter: str) -> Name:
-        """A name for a part, with the dummy variables that it depends on as its arguments.
+        """A name for a part; without a letter, for a radicand.
 
-        Without a letter it is the name of a radicand. `_numbered` settles the index at the end.
+        Outside a document, `_numbered` settles the index at the end.
         """
         if part not in self.names:
-            sums = dict.fromkeys(_atoms(part, Roots), sympy.Symbol("sum"))  # they bind their x
-            free = free_symbols(part.xreplace(sums))
-            marks = " ".join(f"({x.name})" if x.is_Dummy else x.name for x in free)
-            bound = "".join(mark for mark in ("(x)", "(u)") if mark in marks)
             stem = rf"\mathcal{{{letter}}}" if letter else self.radical
-            self.names[part] = Name(f"{stem}_{{?{len(self.names)}}}{bound}")
+            name = (
+                self.glossary.name(part, stem)
+                if self.glossary
+                else f"{stem}_{{?{len(self.names)}}}"
+            )
+            self.names[part] = with_arguments(name, part)
             self.parts[self.names[part]] = part
         return self.names[part]
 
@@ -143,7 +180,7 @@ class Layout:
             x
             for whole in expressions
             for x in sympy.preorder_traversal(whole)
-            if isinstance(x, Roots)
+            if isinstance(x, Roots) and not isinstance(x.args[0], Name)
         ]
         for node in sums:
             change: dict[Expr, Expr] = {node: Roots(self._name(node.args[0], "P"), node.args[1])}
@@ -157,7 +194,7 @@ class Layout:
                 for x in sympy.preorder_traversal(whole)
                 if x is not whole
             ]
-            counts = Counter(x for x in nodes if x.is_Add or x.is_Piecewise or _is_integral(x))
+            counts = Counter(x for x in nodes if x.is_Add or isinstance(x, _WHOLE))
             savings = {x: (n - 1) * (self._width(x) - _NAME) for x, n in counts.items()}
             roots = [x.base for x in nodes if x.is_Pow and not x.exp.is_Integer]
             radicands = [x for x in roots if savings.get(x, 0) > 0]
@@ -174,12 +211,29 @@ class Layout:
         """An expression as rows that fit, the first of which begins with ``start``."""
         if expr.is_Integer and self._width(expr) > self.room:
             return _filled(start, [rf"{x}\," for x in re.findall(".{1,10}", str(expr))], self.room)
+        if (factors := self._long_product(expr)) is not None:
+            return _filled(start, factors, self.room, r"&\quad \times ")
         if not expr.is_Add:
             return [start + self.printer.text(self._narrowed(expr, self.room))]
         if max(map(width, self.printer.terms(expr))) > self.room - _QUAD:
             room = self.room - (_QUAD + _RELATION)
             expr = sympy.Add(*(self._narrowed(term, room) for term in expr.args))
         return _filled(start, self.printer.terms(expr), self.room)
+
+    def _long_product(self, expr: Expr) -> list[str] | None:
+        """The factors of a product, or of 1 minus one, if it needs several rows and they do not."""
+        opening, product = ("1 - ", 1 - expr) if expr.is_Add and len(expr.args) == 2 else ("", expr)
+        if (
+            not product.is_Mul
+            or len(product.args) <= _MOST_FACTORS
+            or self._width(expr) <= self.room
+        ):
+            return None
+        if any(x.is_Number or (x.is_Pow and x.exp.is_negative) for x in product.args):
+            return None
+        first, *others = self.printer.factors(product)
+        fits = max(map(width, [first, *others])) <= self.room - _WHERE
+        return [opening + first, *others] if fits else None
 
     def _narrowed(self, term: Expr, room: float) -> Expr:
         """A term with names for its widest parts until it fits, as far as that can be done."""
@@ -204,6 +258,17 @@ class Layout:
         return term
 
 
+def with_arguments(name: str, part: Expr) -> Name:
+    """The name of a part, with x, u or s as its argument if it depends on that."""
+    if part.is_Matrix:
+        return sympy.MatrixSymbol(name, *part.shape)
+    binders = _atoms(part, Roots) | _atoms(part, sympy.Integral)  # of x and of u
+    free = free_symbols(part.xreplace(dict.fromkeys(binders, sympy.Symbol("bound"))))
+    free |= {x for binder in binders for x in binder.free_symbols if "(s)" in f"({x.name})"}
+    marks = " ".join(f"({x.name})" if x.is_Dummy or x.name == "s" else x.name for x in free)
+    return Name(name + "".join(mark for mark in ("(x)", "(u)", "(s)") if mark in marks))
+
+
 def _with_plain_roots(expr: Expr) -> Expr:
     """RootSum as Roots: SymPy factors a RootSum at each replacement, which can take minutes."""
     return expr.xreplace({x: Roots.of(x) for x in _atoms(expr, sympy.RootSum)})
@@ -212,10 +277,6 @@ def _with_plain_roots(expr: Expr) -> Expr:
 def _atoms(expr: Expr, kind: type) -> set[Expr]:
     """``expr.atoms(kind)``, but quick on a long polynomial."""
     return {x for operand in operands(expr) for x in operand.atoms(kind)}
-
-
-def _is_integral(expr: Expr) -> bool:
-    return isinstance(expr, sympy.Integral)
 
 
 def _parts(term: Expr) -> Iterator[Expr]:
@@ -228,14 +289,17 @@ def _parts(term: Expr) -> Iterator[Expr]:
             yield from (value, *(when.args if when.is_Relational else ()))
         return
     for arg in term.args:
-        if arg.is_Add or arg.is_Piecewise or _is_integral(arg):
+        is_integral = isinstance(arg, sympy.Integral) and not arg.function.is_Add
+        if arg.is_Add or arg.is_Piecewise or is_integral:
             yield arg
         else:
             yield from _parts(arg)
 
 
 def _letter(part: Expr, within: Sequence[Expr]) -> str:
-    """D for a denominator, N for a numerator, and F for any other part."""
+    """D for a denominator, N for a numerator, M for a matrix, and F for any other part."""
+    if part.is_Matrix:
+        return "M"
     factors = [
         (node, factor)
         for whole in within

@@ -8,14 +8,17 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Mapping
-from itertools import chain, count
+from collections.abc import Callable, Mapping
+from itertools import chain, count, takewhile
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 from sympy.printing.str import StrPrinter
 
+from symrel.algebra.coefficients import factors
 from symrel.algebra.field import Atom, Rat, symbol
+from symrel.algebra.functions import U
 from symrel.algebra.steps.expansion import multiplied_out
 from symrel.algebra.steps.program import Program
 from symrel.algebra.steps.result import Result, results_in, without_steps
@@ -23,8 +26,9 @@ from symrel.algebra.unexpanded.entry import definitions_in
 from symrel.budget import trial
 from symrel.errors import LimitError
 from symrel.printing.expressions import SympyWriter
-from symrel.printing.latex import Name
-from symrel.printing.layout import PAGE, Layout
+from symrel.printing.latex import Name, ShortName
+from symrel.printing.layout import PAGE, Layout, with_arguments
+from symrel.printing.notation.writer import NamingWriter
 from symrel.printing.shortening import term_count
 from symrel.printing.steps import Notation, program_steps, size_in_words, written
 from symrel.printing.text import escaped, name_latex
@@ -32,7 +36,8 @@ from symrel.printing.text import escaped, name_latex
 _MOST_LINES = 50
 _MOST_STEPS = 600  # that might fit so many lines
 _LONGEST_INLINE = 60  # operations in a part that gets no name
-_MOST_TERMS = 300  # of a definition or a polynomial
+_MOST_TERMS, _MOST_DEFINING_TERMS = 300, 150  # of a polynomial, and of a unit's probability
+_MOST_WORDS = 4  # of a name in which a word may be repeated
 _FEW_TERMS = 40  # a ratio of so few is shown in place of arithmetic on several results
 _LONGEST_PLAIN = 12  # characters of a probability that needs no name
 _MOST_BITS = 200  # of a coefficient
@@ -45,47 +50,50 @@ class _TooLong(Exception):
     """The steps do not fit a page."""
 
 
+class _Definition(NamedTuple):
+    """Names for one value, which is an expression, or the words for one that is too large."""
+
+    names: list[str]
+    value: Expr | str
+    meaning: Rat | None  # of a unit's probability; None for a step
+
+
 class NamedSteps:
-    """``result`` is the formula in the names that ``definitions`` explains.
+    """``result`` is the formula in the names that ``definitions`` explains."""
 
-    A definition has its names, and an expression or the words for one that is too large.
-    """
-
-    def __init__(self, value: Rat, symbols: Mapping[str, sympy.Symbol], digits: int | None) -> None:
-        self._symbols, self._digits = symbols, digits
+    def __init__(self, value: Rat, write: SympyWriter) -> None:
+        self._write = write
         self._taken = set(value.names)
         self._names: dict[tuple[str, Rat], Rat] = {}
         self._lines: dict[Rat, list[str]] = {}  # the last line that defines each value
-        self.definitions: list[tuple[list[str], Expr | str]] = []
+        self.definitions: list[_Definition] = []
         self.result = self._expression(value)
 
     @staticmethod
-    def of(
-        value: Rat, symbols: Mapping[str, sympy.Symbol], digits: int | None = None
-    ) -> NamedSteps | None:
+    def of(value: Rat, writer: Callable[[], SympyWriter]) -> NamedSteps | None:
         """The steps, or a short ratio where that reads better. None if neither fits a page."""
         if definitions_in([value]) and not all(isinstance(x, Result) for x in value.atoms):
             return None
         is_of_units = isinstance(only := value.generator, Result) and all(only.program.steps.labels)
         if not is_of_units and (short := _ratio(value, _FEW_TERMS)) is not None:
-            return NamedSteps(short, symbols, digits)
+            return NamedSteps(short, writer())
         if (
             all(arg.is_number for atom in results_in(value) for arg in atom.args)
             and not value.names
         ):
             number = _ratio(value, _FEW_TERMS)  # steps on numbers alone would tell nothing
-            return None if number is None else NamedSteps(number, symbols, digits)
+            return None if number is None else NamedSteps(number, writer())
         try:
-            return NamedSteps(value, symbols, digits)
+            return NamedSteps(value, writer())
         except _TooLong:
             ratio = _ratio(value, _MOST_TERMS)
-            return None if ratio is None else NamedSteps(ratio, symbols, digits)
+            return None if ratio is None else NamedSteps(ratio, writer())
 
     def text(self) -> str:
         write = _TextPrinter().doprint
         lines = [
             " = ".join([*names, f"<{value}>" if isinstance(value, str) else write(value)])
-            for names, value in self.definitions
+            for names, value, _ in self.definitions
         ]
         text = "\n".join([*lines, "f = " * bool(lines) + write(self.result)])
         return text.replace(", _None)", ")")  # an inverse transform's unused argument
@@ -93,18 +101,38 @@ class NamedSteps:
     def rows(self, statement: str = "", room: float = PAGE) -> list[str]:
         """In LaTeX: the result, and then the definitions."""
         definitions = {
-            Name(" = ".join(map(name_latex, names))): (
-                Name(rf"\text{{{escaped(value)}}}") if isinstance(value, str) else value
-            )
-            for names, value in self.definitions
+            Name(" = ".join(map(name_latex, names))): _as_expression(value)
+            for names, value, _ in self.definitions
         }
-        sign = r"\approx" if self._digits and statement else "="
+        sign = r"\approx" if self._write.digits and statement else "="
         return Layout(room).rows(statement, self.result, sign, definitions)
 
+    def in_document(self) -> tuple[NamingWriter, Expr]:
+        """The writer and the result, with only the definitions that the document lacks so far.
+
+        A unit's probability at the time t is then another name than that in the long run.
+        """
+        write, renamed = self._write, dict[Expr, Expr]()
+        assert isinstance(write, NamingWriter)
+        for names, value, meaning in self.definitions:
+            expr, new = _as_expression(value).xreplace(renamed), []
+            for name in names:
+                if meaning is None:
+                    is_new = (key := ("step", expr)) not in write.glossary
+                    text = with_arguments(write.glossary.name(key, "y"), expr).name
+                else:
+                    times = [x for x, own in (("t", "t"), ("u", str(U))) if own in meaning.names]
+                    stem = name_latex(name) + f"({', '.join(times)})" * bool(times)
+                    is_new = (stem, meaning) not in write.glossary
+                    text = write.glossary.name((stem, meaning), stem, numbered=False)
+                renamed[sympy.Symbol(name, positive=True)] = ShortName(text)
+                new += [text] * is_new
+            if new:
+                write.fresh[Name(" = ".join(new))] = expr
+        return write, self.result.xreplace(renamed)
+
     def _sympy(self, value: Rat, results: Mapping[Atom, Expr]) -> Expr:
-        write = _Writer(self._symbols, self._digits)
-        write.results = results
-        return write.whole(value)
+        return self._write.given(results).whole(value)
 
     def _expression(self, value: Rat) -> Expr:
         if isinstance(only := value.generator, Result):
@@ -150,7 +178,13 @@ class NamedSteps:
                 polynomial = multiplied_out(Program(program.steps, inputs), atom.register)
         except LimitError:
             return None
-        return self._defined(polynomial) if _is_short(polynomial, most_terms) else None
+        if not _is_short(polynomial, most_terms):
+            return None
+        # Parts in series are factors of the probability of working, and not of its complement.
+        is_complement = polynomial != 1 and _factored_size(1 - polynomial) < _factored_size(
+            polynomial
+        )
+        return 1 - self._defined(1 - polynomial) if is_complement else self._defined(polynomial)
 
     def _input(self, program: Program, register: int, shown: dict[Rat, Rat] | None = None) -> Rat:
         """What stands for an input: itself if it is plain, else a name, or 1 minus a name.
@@ -164,9 +198,12 @@ class NamedSteps:
             return 1 - self._input(program, other, shown)
         if shown is not None and value in shown:
             return shown[value]
-        label = re.sub(r"\W+", "_", program.steps.labels[register - 2])
-        if shown is not None and program.sources.count(program.sources[register - 2]) > 1:
-            label = label.partition("_")[0]  # it stands for several units
+        labels = [program.steps.labels[register - 2]]
+        if shown is not None:  # it stands for all the units that are alike
+            source, letter = program.sources[register - 2], labels[0].partition("_")[0]
+            pairs = zip(program.steps.labels, program.sources)
+            labels = [x for x, own in pairs if own == source and x.startswith(letter)] or labels
+        label = _common_label([re.sub(r"\W+", "_", x) for x in labels])
         if (key := (label, value)) not in self._names:
             self._names[key] = symbol(self._unused(label))
         return self._names[key] if shown is None else shown.setdefault(value, self._names[key])
@@ -175,25 +212,25 @@ class NamedSteps:
         """An element in the names of inputs, each of which is defined at its first use."""
         for (label, meaning), stand_in in list(self._names.items()):
             [name] = stand_in.names
-            if name not in value.names or any(name in names for names, _ in self.definitions):
+            if name not in value.names or any(name in x.names for x in self.definitions):
                 continue
             if 0 < len(line := self._lines.get(meaning, [])) < _NAMES_PER_LINE and label:
                 line.append(name)
             else:
-                self._define(name, self._meaning(meaning))
-                self._lines[meaning] = self.definitions[-1][0]
+                self._define(name, self._meaning(meaning), meaning)
+                self._lines[meaning] = self.definitions[-1].names
         return self._sympy(value, {})
 
     def _meaning(self, value: Rat) -> Expr | str:
         if definitions_in([value]):
             return size_in_words(value)
-        if not any(results_in(value)) and (terms := term_count(value)) > _MOST_TERMS:
+        if not any(results_in(value)) and (terms := term_count(value)) > _MOST_DEFINING_TERMS:
             return f"a formula of {terms:,} terms"
         return self._expression(value)
 
-    def _define(self, name: str, value: Expr | str) -> str:
+    def _define(self, name: str, value: Expr | str, meaning: Rat | None = None) -> str:
         """Adds a line. Without a name, one is made up."""
-        self.definitions.append(([name := name or self._unused("")], value))
+        self.definitions.append(_Definition([name := name or self._unused("")], value, meaning))
         if len(self.definitions) >= _MOST_LINES:
             raise _TooLong
         return name
@@ -203,6 +240,24 @@ class NamedSteps:
         name = next(x for x in chain([wish], numbered) if x and x not in self._taken)
         self._taken.add(name)
         return name
+
+
+def _as_expression(value: Expr | str) -> Expr:
+    return Name(rf"\text{{{escaped(value)}}}") if isinstance(value, str) else value
+
+
+def _common_label(labels: list[str]) -> str:
+    """A_pump for A_pump1 and A_pump2, and R_pump_1_2 for R_pump_1_pump_2."""
+    if len(set(labels)) > 1:
+        common = "".join(x[0] for x in takewhile(lambda x: len(set(x)) == 1, zip(*labels)))
+        letter, _, rest = common.rstrip("_0123456789").partition("_")
+        return f"{letter}_{rest}" if len(rest) > 1 else letter
+    words = labels[0].split("_")
+    return "_".join(dict.fromkeys(words) if len(words) > _MOST_WORDS else words)
+
+
+def _factored_size(polynomial: Rat) -> int:
+    return sum(len(factor.num) for factor, _ in factors(polynomial)) if polynomial else 0
 
 
 def _ratio(value: Rat, most_terms: int) -> Rat | None:
@@ -229,15 +284,6 @@ def _is_plain(polynomial: Rat) -> bool:
     if polynomial.is_number:
         return len(repr(polynomial)) <= _LONGEST_PLAIN
     return polynomial.generator is not None or (1 - polynomial).generator is not None
-
-
-class _Writer(SympyWriter):
-    """Writes the results of programs as it is told to."""
-
-    results: Mapping[Atom, Expr]
-
-    def atom(self, atom: Atom) -> Expr:
-        return self.results[atom] if isinstance(atom, Result) else super().atom(atom)
 
 
 class _TextPrinter(StrPrinter):  # type: ignore[misc]  # SymPy has no annotations

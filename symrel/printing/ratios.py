@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from copy import copy
 from operator import mul
+from typing import Self
 
 import sympy
 from flint import arb
@@ -46,15 +47,24 @@ class RatioWriter(ABC):
     def __init__(self, symbols: Mapping[str, sympy.Symbol], digits: int | None) -> None:
         self.symbols, self.digits = symbols, digits
         self._generators: dict[Generator, Expr] = {}
+        self._given: dict[Generator, Expr] = {}
 
     @abstractmethod
     def atom(self, atom: Atom) -> Expr:
         """One atom in SymPy."""
 
-    def exact_copy(self, symbols: Mapping[str, sympy.Symbol]) -> RatioWriter:
+    def exact_copy(self, symbols: Mapping[str, sympy.Symbol]) -> Self:
         """A writer like this one, without decimals, and with some more symbols."""
         other = copy(self)
-        other.symbols, other.digits, other._generators = {**self.symbols, **symbols}, None, {}
+        other.symbols, other.digits = {**self.symbols, **symbols}, None
+        other._generators = dict(self._given)
+        return other
+
+    def given(self, atoms: Mapping[Atom, Expr]) -> Self:
+        """A writer like this one, that writes some atoms as it is told to."""
+        other = copy(self)
+        other._given = dict([*self._given.items(), *atoms.items()])
+        other._generators = dict(other._given)
         return other
 
     @property
@@ -191,7 +201,7 @@ def _factorisation(polynomial: Rat) -> tuple[int, Factors]:
     factors = [(polynomial.polynomial(content / content.leading_coefficient()), 1)]
     for poly, power in found:
         factor = polynomial.polynomial(poly)
-        if _reads_negative(factor):
+        if reads_negative(factor):
             factor, number = -factor, number * (-1) ** power
         factors.append((factor, power))
     return number, factors
@@ -209,7 +219,7 @@ def _is_count(gen: Generator) -> bool:
     return isinstance(gen, Parameter) and gen.name.partition("_")[0] in _COUNTS
 
 
-def _reads_negative(factor: Rat) -> bool:
+def reads_negative(factor: Rat) -> bool:
     """Whether the term that people write first is negative.
 
     They write t - tau and N - 1, and otherwise begin with the least degree, as in 1 - c.

@@ -10,11 +10,11 @@ exp(-x) + 1
 from __future__ import annotations
 
 from symrel.algebra import matrices
-from symrel.algebra.calculus import replace, vanishes
+from symrel.algebra.calculus import replace, rewritten, vanishes
 from symrel.algebra.coefficients import degree, factors
-from symrel.algebra.field import Atom, Generator, Rat
+from symrel.algebra.field import ZERO, Atom, Generator, Rat, S
 from symrel.algebra.functions import exp, power
-from symrel.algebra.inverse import InverseLaplace
+from symrel.algebra.inverse import InverseLaplace, inverse_laplace
 from symrel.algebra.matrices import Matrix
 from symrel.algebra.matrix_powers import MatrixPower
 from symrel.algebra.residues import LAPLACE, is_rational
@@ -37,11 +37,46 @@ def shortened(value: Rat) -> Rat:
         return value
     try:
         written_out = _written_out(value)
+        exponent = _logarithm(written_out) if any(x.label == "pow" for x in value.atoms) else None
+        if exponent is not None and not exponent.atoms:  # whole cycles and the rest, all alike
+            return exp(exponent)
         related = _with_common_bases(written_out)
     except ZeroDivisionError:
         return value
     best = min(written_out, related, key=lambda form: form.size)
     return best if term_count(best) <= _MOST_GROWTH * count else value
+
+
+def with_complements(value: Rat) -> Rat:
+    """A probability that tends to 1 as 1 minus another, and its integral as t minus another."""
+
+    def complement(atom: Atom) -> Rat | None:
+        if isinstance(atom, InverseLaplace) and is_rational(atom.args[0]):
+            transform, time = atom.args
+            for k in 1, 2:
+                rest = S**-k - transform
+                if degree(rest.denominator, LAPLACE) < degree(transform.denominator, LAPLACE):
+                    return time ** (k - 1) - inverse_laplace(rest, time)
+        return None
+
+    return rewritten(value, complement)
+
+
+def _logarithm(value: Rat) -> Rat | None:
+    """The exponent of a product of exponentials and of powers of such products."""
+    value = value.trimmed()
+    if value.size != 2 or value.num.coeffs() != value.den.coeffs():
+        return None
+    exponent = ZERO
+    for gen, above, below in zip(value.gens, value.num.degrees(), value.den.degrees()):
+        match gen:
+            case Atom(label="exp", args=[x]):
+                exponent += x * (above - below)
+            case Atom(label="pow", args=[base, n]) if inner := _logarithm(_written_out(base)):
+                exponent += inner * n * (above - below)
+            case _:
+                return None
+    return exponent
 
 
 def _written_out(value: Rat) -> Rat:

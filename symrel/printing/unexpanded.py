@@ -84,9 +84,10 @@ class Description:
         """The steps of the programs in it, if it has any and they fit a page."""
         if not isinstance(self.value, Rat) or not programs_in([self.value]):
             return None
+        from symrel.printing.expressions import SympyWriter
         from symrel.printing.named_steps import NamedSteps
 
-        return NamedSteps.of(self.value, self.symbols, digits)
+        return NamedSteps.of(self.value, lambda: SympyWriter(self.symbols, digits))
 
     def _steps(self) -> list[tuple[str, sympy.Expr]] | None:
         """Pairs (name, expression) that end with the result, if they fit a page."""

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TypeAlias
 
 from symrel.algebra.field import Rat
-from symrel.budget import expanding, is_expanding, limits, progress, trial
-from symrel.errors import LimitError, ModelError
 from symrel.formula.derivation import Step, Value
 from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
-from symrel.printing.equations import Equations
-from symrel.printing.text import escaped
+from symrel.printing.equations import Equations, is_inverted_numerically
+from symrel.printing.layout import unaligned
+from symrel.printing.widths import width
+from symrel.reports.closed_forms import ClosedForms, Derived
 from symrel.reports.contents import Measure, Section
 from symrel.reports.document import ROOM, Document
 from symrel.reports.kinds import Description
+from symrel.reports.symbols import vocabulary_of
 
-# The solver's work grows with unknowns times terms. Past this bound a closed form would be too long
-# to print, and only be summarised.
-_MOST_WORK = 3_000_000
-_FEWEST_UNKNOWNS = 30  # a smaller model gets the same bound on terms as one of this size
-_FEWEST_TERMS = 10_000  # that any model may use
-_PATIENCE = 5e6  # units of work for the closed forms of one section
-_MOST_STATES = 300  # of a model whose closed forms are tried
-_SHORT = 70  # terms
+_IN_TEXT = 19.0  # ems up to which a step on the way to a result stands within its sentence
+
+_Key: TypeAlias = tuple[str, str, Hashable]  # the sentence, the statement and the value of a step
 
 
 class DerivationWriter:
@@ -38,98 +36,144 @@ class DerivationWriter:
         description: Description,
         sections: list[Section],
     ) -> None:
-        self.document, self.equations = document, Equations({}, ROOM, point)
-        self.model, self.point, self.sections = model, point, sections
-        self.most_terms = max(_MOST_WORK // max(description.size, _FEWEST_UNKNOWNS), _FEWEST_TERMS)
-        self.is_large = description.size > _MOST_STATES
-        self.tries_closed_forms = description.expands and not self.is_large
-        # By sentence and statement: the values that have been shown, with their equations' numbers.
-        self.written: dict[tuple[str, str], list[tuple[Value | None, int]]] = {}
+        self.document, self.model, self.point, self.sections = document, model, point, sections
+        self._forms = ClosedForms(model, point, description)
+        self.most_terms = self._forms.most_terms
+        self._numbers: dict[_Key, int] = {}  # of the steps that have been shown
+        self._latest: dict[str, _Key] = {}  # the step that last defined a symbol
+        self._explained: set[tuple[str, str]] = set()
+
+    @cached_property
+    def _derived(self) -> list[Derived]:
+        """All is derived first, as the notation depends on what recurs."""
+        return self._forms.of_sections(self.sections)
+
+    @cached_property
+    def _steps(self) -> list[list[Step]]:
+        """The steps of each section."""
+        return [list(self._joined(_distinct(section.formulas))) for section in self._derived]
+
+    @cached_property
+    def equations(self) -> Equations:
+        values = [[x for step in steps if (x := step._value) is not None] for steps in self._steps]
+        vocabulary = vocabulary_of(self.model, values)
+        return Equations({}, ROOM, self.point, vocabulary, self.model.parameters)
+
+    @cached_property
+    def _unique(self) -> set[str]:
+        """The symbols that have one value throughout the document."""
+        values = defaultdict(set)
+        for step in (step for steps in self._steps for step in steps):
+            values[_left(step)].add(_key(step)[1:])
+        return {left for left, found in values.items() if len(found) == 1}
 
     def short_form(self, measure: Measure, room: float = ROOM) -> str | None:
-        """A measure's closed form in the document's notation, if it fits a line of so many ems."""
-        with suppress(ModelError):
-            for formula in self._closed_forms([measure]):
-                return self.equations.short_form(formula._value, room)
-        return None
+        """A measure's closed form in the document's notation, if it fits a line of so many ems.
+
+        Later ones may be written in its symbol, which must be shown with it.
+        """
+        equations, formula = self.equations, self._forms.of_measure(measure)
+        if formula is None or (text := equations.short_form(formula._value, room)) is None:
+            return None
+        if measure.symbol:
+            equations.remember(measure.symbol, formula._value)
+        return text
 
     def write_sections(self) -> None:
-        sections = self.sections
-        for done, (heading, measures) in enumerate(sections):
-            progress("writing sections", done, len(sections))
-            self._section(heading, [x for x in measures if x.show_derivation])
+        self.equations.forget_results()  # a derivation must not lean on what it leads to
+        for section, steps in zip(self._derived, self._steps):
+            if section.heading:
+                self.document.section(section.heading)
+            if section.remark:
+                self.document.add(section.remark)
+            results = {id(formula._value) for formula in section.formulas}
+            self._write_steps(steps, [id(step._value) in results for step in steps])
 
-    def _section(self, heading: str, measures: list[Measure]) -> None:
-        """Write one section, or say why it is left out."""
-        try:
-            found = self._closed_forms(measures) or self._derived(measures)
-        except ModelError as error:
-            self.document.add(f"{heading} is left out, as {escaped(str(error).split(':')[0])}.")
-            return
-        self.document.section(heading)
-        if not found:
-            self.document.add("The closed forms are too large to derive here.")
-            found = self._derived(measures) if self._fix_values() else []
-        seen: set[tuple[str, str]] = set()
-        for steps in (formula.derivation for formula in found):
-            self._write_steps(
-                [step for step in steps if (step.sentence, step._statement) not in seen]
-            )
-            seen.update((step.sentence, step._statement) for step in steps)
-
-    def _closed_forms(self, measures: list[Measure]) -> list[Formula]:
-        """The formulas as reduced ratios. Once one has been too large, no more are tried."""
-        if not self.tries_closed_forms:
-            return []
-        with expanding(), trial(_PATIENCE, self.most_terms):
-            found = self._derived(measures)
-        self.tries_closed_forms = bool(found)
-        return found
-
-    def _derived(self, measures: list[Measure]) -> list[Formula]:
-        """The measures' formulas; none at all if any is too large.
-
-        A measure after the first is skipped if the model does not have it.
-        """
-        try:
-            with limits(terms=self.most_terms):
-                found = [measures[0].derive(self.model)]
-                for measure in measures[1:]:
-                    if measure.only_if_short and not is_expanding():
-                        continue
-                    with suppress(ModelError):
-                        formula = measure.derive(self.model)
-                        if formula._size <= _SHORT or not measure.only_if_short:
-                            found.append(formula)
-        except LimitError:
-            return []
-        return found
-
-    def _fix_values(self) -> bool:
-        """Put the known values into the model from here on. Returns whether there were any."""
-        given = {name: x for name, x in self.point.items() if name in self.model.parameters}
-        if given:
-            self.document.add("From here on, the given values stand in place of their parameters.")
-            self.model = self.model.subs(given)
-        return bool(given)
-
-    def _write_steps(self, steps: list[Step]) -> None:
-        """Write each step, or cite its earlier equation. The last is always written.
-
-        The sentence must be the same too, since it may define the equation's symbols.
-        """
-        cited: list[int] = []
+    def _joined(self, steps: Sequence[Step]) -> Iterator[Step]:
+        """A symbol's formula and its value in this model, if they are two steps, become one."""
+        waiting: Step | None = None
         for step in steps:
             # What a step works out only on request is a vector or a matrix with a row per state.
-            skipped = self.is_large and callable(step._source) and step is not steps[-1]
-            statement, value = step._statement, None if skipped else step._value
-            alike = self.written.setdefault((step.sentence, statement), [])
-            earlier = [n for other, n in alike if other == value]
-            if earlier and step is not steps[-1]:
-                cited.append(earlier[0])
+            if self._forms.is_large and callable(step._source):
+                step = Step(step.sentence, step._statement)
+            if waiting and step._value is not None and _left(waiting) == _left(step):
+                formula = waiting._statement.removeprefix(_left(step))
+                step = Step(waiting.sentence, step._statement + formula, step._value)
+            elif waiting:
+                yield waiting
+            waiting = step if step._value is None else None
+            if not waiting:
+                yield step
+        if waiting:
+            yield waiting
+
+    def _write_steps(self, steps: Sequence[Step], are_results: Sequence[bool]) -> None:
+        """Write each step, unless it stands above and is no result.
+
+        Its sentence must be the same too, since that may define the equation's symbols. A result
+        that is found as an earlier one was joins the equation before it, without the sentence.
+        """
+        text: list[str] = []
+        cited: list[int] = []
+        rows: list[str] = []
+        shown: list[_Key] = []  # the steps that the rows hold
+
+        def finish() -> None:
+            if rows:
+                number = self.document.equation(" ".join(text), rows)
+                self._numbers |= dict.fromkeys(shown, number)
+                del text[:], rows[:], shown[:]
+
+        for step, is_result in zip(steps, are_results):
+            key, left, value = _key(step), _left(step), step._value
+            is_current, self._latest[left] = self._latest.get(left) == key, key
+            if not is_result and (is_current or key in self._numbers):
+                cited += [self._numbers[key]] if key in self._numbers else []
                 continue
-            recalled = f"Recall {', '.join(f'({n})' for n in sorted(cited))}. " if cited else ""
-            rows = self.equations.rows(statement, value)
-            number = self.document.equation(recalled + step.sentence, rows)
-            alike.append((value, number))
-            cited = []
+            is_routine = is_result and not cited and key[:2] in self._explained
+            self._explained.add(key[:2])
+            is_numerical = value is not None and is_inverted_numerically(value)
+            own = [] if is_numerical else self.equations.rows(step._statement, value)
+            if left in self._unique and own:
+                self.equations.remember(left, value)
+            if is_routine and rows and own:
+                rows[-1] += ";"
+            else:
+                finish()
+                text += [f"Recall {', '.join(f'({n})' for n in sorted(set(cited)))}."] * bool(cited)
+                text.append(step.sentence)
+                cited = []
+            if is_numerical:
+                text.append(f"${step._statement}$, which is found numerically.")
+            elif not is_result and len(own) == 1 and _suits_text(line := unaligned(own[0])):
+                text.append(f"${line}$.")
+            else:
+                rows += own
+                shown.append(key)
+        finish()
+        if text:
+            self.document.add(" ".join(text))
+
+
+def _distinct(formulas: Sequence[Formula]) -> list[Step]:
+    """The steps of several derivations, without those that an earlier one has."""
+    found: list[Step] = []
+    for formula in formulas:
+        seen = {(step.sentence, step._statement) for step in found}
+        found += [x for x in formula.derivation if (x.sentence, x._statement) not in seen]
+    return found
+
+
+def _left(step: Step) -> str:
+    return step._statement.partition(" = ")[0]
+
+
+def _key(step: Step) -> _Key:
+    value: Value | None = step._value
+    entries = value if value is None or isinstance(value, Rat) else tuple(map(tuple, value))
+    return step.sentence, step._statement, entries
+
+
+def _suits_text(line: str) -> bool:
+    """Whether an equation is short, and no taller than a line of text."""
+    return width(line) <= _IN_TEXT and not any(x in line for x in (r"\frac", r"\begin", r"\sum"))
