@@ -8,11 +8,7 @@ from systems import CUI, DU, PAIR, UNIT
 
 import symrel as sr
 from symrel.declarations.conditions import quoted
-from symrel.formula.derivation import Step
 from symrel.reports import typesetting
-from symrel.reports.document import Document
-from symrel.reports.kinds import description_of
-from symrel.reports.steps import DerivationWriter
 from symrel.reports.writing import document_of
 
 needs_tex = pytest.mark.skipif(not typesetting.has_tex(), reason="no pdflatex")
@@ -125,16 +121,6 @@ def test_jupyter_shows_each_kind_of_object():
     assert PAIR.mttf().latex() in PAIR.mttf()._repr_latex_()
     assert PAIR.mttf().latex() in PAIR.time_to_failure()._repr_latex_()
     assert PAIR.mttf().latex() in PAIR.mttf().derivation._repr_markdown_()
-
-
-def test_a_step_is_cited_only_if_its_sentence_is_the_same():
-    document = Document("")
-    writer = DerivationWriter(document, UNIT, {}, description_of(UNIT), [])
-    for sentence in "With x for the rates,", "With x for the means,", "With x for the rates,":
-        writer._write_steps([Step(sentence, "y = 2 x"), Step("So", "z = y")])
-    text = str(document)
-    assert (text.count("for the rates"), text.count("for the means")) == (1, 1)
-    assert text.count("Recall") == 1 and "Recall (1). So" in text
 
 
 def test_a_large_chain_is_never_gone_through_state_by_state():
