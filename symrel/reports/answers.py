@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from symrel.budget import progress
+from symrel.printing.text import name_latex
 from symrel.printing.widths import width
 from symrel.reports.approximations import Approximation, Approximator
 from symrel.reports.contents import Measure
 from symrel.reports.document import ROOM, Document, fitted, number
 from symrel.reports.rare import Rare
-from symrel.reports.results import Results, patience
+from symrel.reports.results import FEW_DIGITS, Results, patience
 
 # Ems of the table's small type: the widest formula, and a line.
 FORMULA_ROOM, _LINE = 18.5, 1.2 * ROOM
@@ -45,7 +46,7 @@ class Answer:
 
     def rows(self) -> list[list[str]]:
         """Its name, symbol, value, formulas and error. Each formula takes one row or more."""
-        value = "" if self.value is None else value_text(self.value)
+        value = "" if self.value is None else value_text(self.value, self.measure.is_slow)
         form = None if self.has_wide_form else self.closed_form
         formulas = []
         if form and form != value:
@@ -54,7 +55,7 @@ class Answer:
         if (found := self.approximation) and found.rows != (form,):
             first, *others = found.rows
             formulas += [[rf"\approx {first}", ""], *([rf"\quad {x}", ""] for x in others)]
-            formulas[-1][1] = _error_text(found.error)
+            formulas[-1][1] = error_text(found.error, self.measure.is_slow)
         start = [self.measure.name, f"${self.measure.symbol}$", value and f"${value}$"]
         rows = [["", "", "", _cell(formula), error] for formula, error in formulas or [["", ""]]]
         rows[0][:3] = start
@@ -69,6 +70,8 @@ def answers_of(results: Results, measures: Sequence[Measure], rare: Rare) -> lis
     answers = []
     for done, measure in enumerate(sorted(named, key=lambda x: x.is_minor)):
         progress("finding the main results", done, len(named))
+        if measure.symbol in map(name_latex, results.model.parameters):  # such as a unit's MTTF
+            measure = replace(measure, symbol=rf"{measure.symbol}_{{\mathrm{{sys}}}}")
         value, formula = results.value(measure), results.formula(measure)
         approximation = None
         if formula is not None and not measure.near_one:
@@ -92,8 +95,10 @@ def write_table(document: Document, rows: Sequence[Sequence[str]]) -> None:
     document.table(columns, heading, [[row[k] for k in kept] for row in rows], small=True)
 
 
-def value_text(value: float) -> str:
+def value_text(value: float, is_rough: bool = False) -> str:
     """A result for math mode. The nines with which a probability begins are not counted."""
+    if is_rough:
+        return number(value, FEW_DIGITS)
     digits = _DIGITS
     if 0 < 1 - value < 0.1:
         digits = max(digits, int(-math.log10(1 - value)) + _FEWEST_DIGITS_BELOW_ONE)
@@ -107,10 +112,11 @@ def _cell(formula: str) -> str:
     return formula and fitted(style + formula, FORMULA_ROOM / _LINE)
 
 
-def _error_text(error: float | None) -> str:
+def error_text(error: float | None, is_rough: bool = False) -> str:
+    """A relative error in per cent. A rough value does not show a small one."""
     if error is None:
         return ""
-    if abs(error) < _NEGLIGIBLE:
-        return rf"$<{100 * _NEGLIGIBLE:.4f}\%$"
+    if abs(error) < (least := 10.0 ** (2 - FEW_DIGITS) if is_rough else _NEGLIGIBLE):
+        return rf"$<{100 * least:g}\%$"
     percent = float(f"{100 * abs(error):.2g}")
     return rf"${'-' if error < 0 else '+'}{number(percent, 5)}\%$"

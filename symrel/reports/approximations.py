@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from symrel.algebra import calculus
 from symrel.algebra.coefficients import coefficients
-from symrel.algebra.field import ONE, ZERO, Atom, Parameter, Rat, symbol, total
+from symrel.algebra.field import ONE, ZERO, Atom, Parameter, Rat, T, symbol, total
 from symrel.algebra.functions import INFINITY
 from symrel.budget import trial
 from symrel.errors import ModelError, SymrelError
@@ -44,15 +44,22 @@ _DOTS = r"+ \cdots"
 class Approximation:
     """``rows`` are LaTeX, and continue one another. ``error`` is relative, and that of ``value``.
 
-    ``is_cut`` says that terms are left out, and ``is_settled`` that repairs were taken as quick.
+    Where terms lack room, ``whole`` has them all. Repairs are taken to be short ``beside`` some
+    times, and the ``counts`` of units have been given their values.
     """
 
     value: Rat
     rows: tuple[str, ...]
     error: float | None
-    orders: int = 1
-    is_cut: bool = False
-    is_settled: bool = False
+    orders: int
+    whole: Rat
+    whole_error: float | None
+    beside: tuple[Rat, ...] = ()
+    counts: tuple[str, ...] = ()
+
+    @property
+    def is_cut(self) -> bool:
+        return self.value != self.whole
 
 
 class _Form(NamedTuple):
@@ -62,6 +69,7 @@ class _Form(NamedTuple):
     orders: int
     exact: float | None
     most_rows: int
+    periods: Sequence[Rat]
 
 
 class Approximator:
@@ -89,17 +97,22 @@ class Approximator:
         names = [name for name in self._rare.names if name in formula.parameters]
         if not 0 < len(names) <= _MOST_RARE or exact == 0 or exact == math.inf:
             return None
+        counts = {x: self._point[x] for x in sorted(formula._whole_names) if x in self._point}
+        # Without its error, a function of t is not taken to have settled.
+        periods = [*self._periods, *[T] * ("t" in formula.parameters and exact is not None)]
         best: Approximation | None = None
         with suppress(ModelError):  # no series
+            formula = formula.subs(counts) if counts else formula
             for series, is_reciprocal, orders in self._series(formula, names):
-                found = self._best_form(series, _Form(is_reciprocal, orders, exact, most_rows))
-                if found and found.value == formula._value:
-                    return best
-                if found and (best is None or _is_better(found, best)):
-                    best = found
-                if best is None or not self._wants_more(best, names, orders):
+                form = _Form(is_reciprocal, orders, exact, most_rows, periods)
+                found = self._best_form(series, form)
+                if found is None or (found.value == formula._value and not counts):
                     break
-        return best
+                if best is None or _is_better(found, best):
+                    best = found
+                if found.is_cut or not self._wants_more(found, names):
+                    break
+        return best and replace(best, counts=tuple(counts))
 
     def _series(self, formula: Formula, names: Sequence[str]) -> Iterator[tuple[Rat, bool, int]]:
         """Ever more orders, each with whether they are the reciprocal's, and their number."""
@@ -121,11 +134,12 @@ class Approximator:
             for orders in range(2, _MOST_ORDERS + 1):
                 yield calculus.substitute(first(orders), inverse), is_reciprocal, orders
 
-    def _wants_more(self, best: Approximation, names: Sequence[str], orders: int) -> bool:
+    def _wants_more(self, best: Approximation, names: Sequence[str]) -> bool:
         """Without values: whether the leading term is blind to some way of failing.
 
         That is so under tests, where a rare parameter that it lacks may matter as much as any.
         """
+        orders = best.orders
         if best.error is not None:
             return abs(best.error) > (_GOOD if orders == 1 else _FAIR)
         return orders == 1 and bool(self._periods) and not best.value.names.issuperset(names)
@@ -135,30 +149,36 @@ class Approximator:
         if term_count(series) > _LONGEST_SERIES:
             return None
         terms = _terms(series, self._rare.names)
-        settled = [self._settled(term) for term in terms]
+        settled = [self._settled(term, form.periods) for term in terms]
         best = None
         for each in [settled, terms] if settled != terms else [terms]:
             if found := self._written(each, form):
-                found = replace(found, is_settled=each != terms)
+                found = replace(found, beside=tuple(form.periods) * (each != terms))
                 if best is None or _is_better(found, best, useful=math.inf):
                     best = found
             if best and abs(best.error or 0) <= _GOOD:
                 break
         return best
 
-    def _settled(self, term: Rat) -> Rat:
+    def _settled(self, term: Rat, periods: Sequence[Rat]) -> Rat:
         """A term as mu T grows, for the rate mu of a repair and a period T."""
 
         def is_passing(atom: Atom) -> bool:
-            if atom.label != "exp" or atom.args[0].sign() != -1 or "t" in atom.names:
+            if atom.label != "exp" or atom.args[0].sign() != -1:
                 return False
-            within = (x.is_number or x.names & atom.names for x in self._periods)
+            if "t" in atom.names:
+                return (
+                    T in periods
+                    and atom.names.isdisjoint(self._rare.names)
+                    and not atom.args[0].atoms
+                )
+            within = (x.is_number or x.names & atom.names for x in periods)
             return atom.names.isdisjoint(self._rare.names) and any(within)
 
         if not (passing := [atom for atom in term.atoms if is_passing(atom)]):
             return term
         names = {name for atom in passing for name in atom.names}
-        names = names & {name for x in self._periods for name in x.names} or names
+        names = names & {name for x in periods for name in x.names} or names
         inverse = {name: 1 / symbol(name) for name in names}
         try:
             rest = calculus.replace(term, dict.fromkeys(passing, ZERO))
@@ -169,10 +189,10 @@ class Approximator:
 
     def _written(self, terms: Sequence[Rat], form: _Form) -> Approximation | None:
         """As many of the terms as have room: the largest, or without values the first."""
-        is_reciprocal, orders, exact, most_rows = form
+        is_reciprocal, orders, exact, most_rows, _ = form
         terms = [term for term in terms if term]
         sizes = [self._number(term) if exact is not None else None for term in terms]
-        ranks = [(-abs(size or 0), self._rank(term)) for term, size in zip(terms, sizes)]
+        ranks = [(-_rounded(size or 0), self._rank(term)) for term, size in zip(terms, sizes)]
         ranked = sorted(range(len(terms)), key=ranks.__getitem__)
         texts: list[str] = []
         rows: list[str] = []
@@ -187,17 +207,19 @@ class Approximator:
             rows = longer
         if not texts:
             return None
-        kept = ranked[: len(texts)]
-        value = total(terms[i] for i in kept)
-        value = 1 / value if is_reciprocal else value
-        if len(terms) == 1 and is_reciprocal:
-            rows = [self._text(value, is_first=True)]
-        error = None
-        if exact is not None:
-            if (number := self._number(value)) is None:
-                return None  # it would stand without its error
-            error = number / exact - 1
-        return Approximation(value, tuple(rows), error, orders, len(kept) < len(terms))
+        value, whole = total(terms[i] for i in ranked[: len(texts)]), total(terms)
+        if is_reciprocal:
+            value, whole = 1 / value, 1 / whole
+            rows = [self._text(value, is_first=True)] if len(terms) == 1 else rows
+        error, whole_error = self._error(value, exact), self._error(whole, exact)
+        if error is None and exact is not None:
+            return None  # it would stand without its error
+        return Approximation(value, tuple(rows), error, orders, whole, whole_error)
+
+    def _error(self, value: Rat, exact: float | None) -> float | None:
+        if exact is None or (number := self._number(value)) is None:
+            return None
+        return number / exact - 1
 
     def _rank(self, term: Rat) -> tuple[float, bool, str]:
         """The lowest order first, and within one the positive terms, by their names."""
@@ -223,6 +245,11 @@ def _is_better(new: Approximation, old: Approximation, useful: float = _USEFUL) 
     if new.error is None or old.error is None:
         return not new.is_cut and new.orders > old.orders
     return abs(new.error) < min(useful, abs(old.error) / 2)
+
+
+def _rounded(number: float) -> float:
+    """Its size without the last digits, which must not decide an order."""
+    return float(f"{abs(number):.8g}")
 
 
 def _order(value: Rat, names: Sequence[str]) -> float:

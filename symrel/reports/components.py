@@ -119,7 +119,7 @@ def summary(system: SystemDeclaration) -> str:
         parts = (f"{n:,} {'is' if n == 1 else 'are'} {kind}" for kind, n in kinds.most_common())
         sentences.append(f"Of the units, {joined_with_and(parts)}.")
     else:
-        sentences += [f"Each unit is {kind}." for kind in kinds]
+        sentences += [f"{'The units are' if n > 1 else 'It is'} {x}." for x, n in kinds.items()]
     rules = {
         "shared repair crew": system.crew_list,
         "spare position": system.positions,
@@ -128,22 +128,22 @@ def summary(system: SystemDeclaration) -> str:
         "fixed sequence": system.sequences,
     }
     if ties := [counted(len(each), noun) for noun, each in rules.items() if each]:
-        sentences.append(f"Units depend on one another through {joined_with_and(ties)}.")
+        sentences.append(f"They depend on one another through {joined_with_and(ties)}.")
     elif len(system.components) > 1:
-        sentences.append("The units are independent.")
+        sentences.append("They are independent.")
     if any(x.repair or x.test_every for x in units):
-        sentences.append("They go on failing and being repaired while the system is down.")
+        sentences.append("Units go on failing and being repaired while the system is down.")
     return " ".join(sentences)
 
 
 def _kind(unit: UnitDeclaration) -> str:
     if not isinstance(unit, ComponentDeclaration):
-        return "described by a model of its own"
+        return "described by a model"
     if unit.test_every:
         return "tested periodically"
     if unit.repair:
         return "repaired"
-    return "not repaired" if unit.failure else "failed or not from the start"
+    return "not repaired" if unit.failure else "either failed from the start or never"
 
 
 def introduction(system: SystemDeclaration) -> str:

@@ -24,7 +24,7 @@ class Measure:
     needs_time: bool = False  # whether it has its line only if t has a value, or if it is chosen
     near_one: bool = False  # then its complement has the leading term and the sensitivities
     is_minor: bool = False  # then its line has only short formulas
-    is_slow: bool = False  # whether its number may be out of reach
+    is_slow: bool = False  # then its number has fewer digits, if it is within reach at all
 
     @property
     def ends_at_failure(self) -> bool:

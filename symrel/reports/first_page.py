@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from symrel.printing.text import name_latex
 from symrel.printing.widths import width
 from symrel.reports import contents
-from symrel.reports.answers import FORMULA_ROOM, Answer, table_rows, write_table
+from symrel.reports.answers import FORMULA_ROOM, Answer, error_text, table_rows, write_table
 from symrel.reports.contents import Picture
 from symrel.reports.document import ROOM, Document, fitted
 from symrel.reports.notation import inline, joined_with_and, values_text
@@ -24,6 +24,7 @@ from symrel.reports.steps import DerivationWriter
 MOST_VALUES = 24  # that the page lists
 
 _MOST_NAMES = 12  # parameters in a list
+_MOST_TERMS = 40  # of a result that takes several lines
 _POOR = 0.25  # a relative error from which the reader is warned
 _SYMBOL_ROOM = 5.5  # ems beside a closed form
 
@@ -73,10 +74,15 @@ class FirstPage:
 
     def _write_in_full(self, document: Document) -> None:
         """Where nothing is short, the first result is given as the derivations would give it."""
-        for measure in (x.measure for x in self._answers[:1]):
-            if (formula := self._results.formula(measure)) is not None:
-                rows = self._writer.equations.rows(measure.symbol, formula._value)
-                document.equation(f"The {measure.name} is", rows)
+        if not self._answers:
+            return
+        first = self._answers[0].measure
+        formula = self._results.formula(first)
+        if formula is not None and not formula._unexpanded and formula._size <= _MOST_TERMS:
+            rows = self._writer.equations.rows(first.symbol, formula._value)
+            document.equation(f"The {first.name} is", rows)
+        else:
+            document.add(f"The {first.name} is too long for this page, and is derived below.")
 
     def _add_closed_forms(self) -> None:
         for answer in self._answers:
@@ -103,13 +109,13 @@ class FirstPage:
         results, sentences = self._results, []
         symbols = {x.measure.symbol for x in self._answers}
         averages = [
-            (contents.PFD.symbol, r"the unavailability, $\bar U(\infty)$"),
-            (contents.PFH.symbol, r"the failure frequency, $\bar \nu(\infty)$"),
+            (contents.PFD.symbol, r"$\bar U(\infty)$"),
+            (contents.PFH.symbol, r"$\bar \nu(\infty)$"),
         ]
-        if meant := [f"${x}$ is that of {what}" for x, what in averages if x in symbols]:
-            sentences.append(
-                joined_with_and(meant).replace("that", "the long-run average", 1) + "."
-            )
+        if meant := [(f"${x}$", what) for x, what in averages if x in symbols]:
+            names, means = map(joined_with_and, zip(*meant))
+            verb = "is the average" if len(meant) == 1 else "are the averages"
+            sentences.append(f"{names} {verb} over a long time, {means}.")
         if any(x.value is not None for x in self._answers):
             shown = results.given | {name: x for name, x in results.point.items() if name == "t"}
             if len(results.given) > MOST_VALUES:
@@ -124,10 +130,11 @@ class FirstPage:
             return []
         sides = (self._rare.small, "small"), (self._rare.large, "large")
         assumed = [f"{_names_text(names)} as {word}" for names, word in sides if names]
-        if any(x.is_settled for x in found):
-            periods = self._results.description.periods_of_tests()
-            beside = inline(periods[0]) if len(periods) == 1 else "the periods"
+        if times := list(dict.fromkeys(time for x in found for time in x.beside)):
+            beside = joined_with_and(map(inline, times)) if len(times) <= 2 else "the periods"
             assumed.append(f"repairs as short beside {beside}")
+        if counts := found[0].counts:
+            assumed.append(f"{_names_text(counts)} as given")
         further = ", with further orders where it is poor" * any(x.orders > 1 for x in found)
         sentences = [
             rf"After $\approx$ stands the leading term for rare failures{further}. "
@@ -145,8 +152,13 @@ class FirstPage:
         """What the reader should know of the results: what is poor, and what is lacking."""
         results, sentences = self._results, []
         errors = [x.approximation.error for x in self._answers if x.approximation]
-        if any(abs(error or 0) >= _POOR for error in errors):
+        wholes = [x.approximation.whole_error for x in self._answers if x.approximation]
+        if any(abs(error or 0) >= _POOR for error in wholes):
             sentences.append("A term with a large error shows only how its measure scales.")
+        for measure, found in ((x.measure, x.approximation) for x in self._answers):
+            if found and abs(found.error or 0) > max(_POOR, 2 * abs(found.whole_error or 0)):
+                error = error_text(found.whole_error, measure.is_slow)
+                sentences.append(f"With all its terms, the error of ${measure.symbol}$ is {error}.")
         if None in errors:
             sentences.append("A term without its error may be far off unless failures are rare.")
         lacking = [x.measure for x in self._answers if not table_rows([x])]

@@ -13,7 +13,7 @@ from symrel.models.model import Model
 from symrel.numeric import Array
 from symrel.printing.text import escaped
 from symrel.reports.answers import Answer, value_text
-from symrel.reports.charts import Curve, chart
+from symrel.reports.charts import Curve, chart, traced
 from symrel.reports.contents import Figure
 from symrel.reports.document import Document
 from symrel.reports.notation import joined_with_and
@@ -37,7 +37,7 @@ def write_plots(document: Document, results: Results, figures: Sequence[Figure],
         times = np.linspace(0, results.time, _POINTS)
         try:
             figure, curves = _exact(results, figure)
-            times = curves[0].x
+            times = np.linspace(0, curves[0].x[-1], _POINTS)
         except SymrelError as error:
             document.add(f"{figure.caption} is not drawn: {escaped(error)}.")
         if runs and times[-1] and isinstance(results.fixed, Model):
@@ -80,11 +80,11 @@ def _exact(results: Results, figure: Figure) -> tuple[Figure, list[Curve]]:
     heights = curve(t=times)
     if figure.complement and _NEAR_ONE < heights.min() < 1:
         figure = figure.complement
-        heights = getattr(model, figure.method)()(t=times)
-    curves = [Curve(figure.label, times, heights)]
+        heights = (curve := getattr(model, figure.method)())(t=times)
+    curves = [traced(figure.label, lambda x: curve(t=x), times, heights)]
     if results.exponential is not None:
-        heights = getattr(results.exponential, figure.method)()(t=times)
-        curves.append(Curve(_EXPONENTIAL, times, heights))
+        other = getattr(results.exponential, figure.method)()
+        curves.append(traced(_EXPONENTIAL, lambda x: other(t=x), times, other(t=times)))
     return figure, curves
 
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import TypeVar
 
 from symrel.algebra.field import Rat
-from symrel.budget import current_limits, limits, one_deadline
-from symrel.errors import LimitError, ModelError, SymrelError
+from symrel.budget import current_limits, limits, one_deadline, trial
+from symrel.errors import LimitError, ModelError, PrecisionError, SymrelError
 from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
 from symrel.models.model import Model
@@ -20,7 +21,11 @@ from symrel.reports.notation import joined_with_and
 
 Result = TypeVar("Result")
 
-_PATIENCE = 15.0  # seconds for a part that a report can do without, unless the user sets a limit
+FEW_DIGITS = 4  # of a number that is slow to come by
+
+# Bounds on a part that a report can do without: seconds, unless the user sets a limit; and units of
+# work for such a number, which allow a chain of about 100,000 states.
+_PATIENCE, _WORK = 40.0, 4e6
 
 
 @contextmanager
@@ -33,8 +38,8 @@ def patience() -> Iterator[None]:
 class Results:
     """A model with the values in ``point``, which may be all, some or none.
 
-    ``most_terms`` bounds a formula in the parameters. What could not be had is noted, for
-    `omissions`.
+    ``most_terms`` bounds a formula in the parameters, unless the user has set a limit. What could
+    not be had is noted, for `omissions`.
     """
 
     def __init__(
@@ -47,9 +52,11 @@ class Results:
         self.model, self.description, self.point = model, description, point
         self.given = {name: point[name] for name in model.parameters if name in point}
         self.missing = [name for name in model.parameters if name not in point]
-        self._most_terms = min(most_terms, current_limits().terms or most_terms)
+        self._most_terms = current_limits().terms or most_terms
         self._formulas: dict[Measure, Formula | None] = {}
-        self._left_out: dict[str, list[str]] = {}  # by the reason
+        # By the kind of error: the first one's message, and all that was left out.
+        self._left_out: dict[type[SymrelError], tuple[str, list[str]]] = {}
+        self._slow_error: SymrelError | None = None
 
     @cached_property
     def fixed(self) -> BaseModel:
@@ -73,9 +80,9 @@ class Results:
     def formula(self, measure: Measure) -> Formula | None:
         """In the model's parameters; None if the model lacks the measure, or that is too large."""
         if measure not in self._formulas:
-            self._formulas[measure] = None
-            with suppress(SymrelError), limits(terms=self._most_terms):
-                self._formulas[measure] = measure.derive(self.model)
+            with limits(terms=self._most_terms):
+                what = f"the formula of ${measure.symbol}$"
+                self._formulas[measure] = self.attempt(what, lambda: measure.derive(self.model))
         return self._formulas[measure]
 
     def value(self, measure: Measure, model: BaseModel | None = None) -> float | None:
@@ -85,12 +92,18 @@ class Results:
 
         def number() -> float:
             formula = measure.derive(model or self.fixed)
-            return float(formula.subs(t=self.point["t"]) if measure.is_curve else formula)
+            if not measure.is_slow:
+                return float(formula.subs(t=self.point["t"]) if measure.is_curve else formula)
+            if self._slow_error:  # each would take as long to fail
+                raise self._slow_error
+            try:
+                with patience(), trial(_WORK, math.inf):
+                    return float(formula.evalf(FEW_DIGITS))
+            except (LimitError, PrecisionError) as error:
+                self._slow_error = error
+                raise
 
-        if not measure.is_slow:
-            return self.attempt(f"the value of ${measure.symbol}$", number)
-        with patience():
-            return self.attempt(f"the value of ${measure.symbol}$", number)
+        return self.attempt(f"the value of ${measure.symbol}$", number)
 
     def attempt(self, what: str, work: Callable[[], Result]) -> Result | None:
         """The result of the work. None if there is none; if a limit is the cause, that is noted."""
@@ -101,11 +114,13 @@ class Results:
         except SymrelError as error:
             reason = escaped(error)
             if isinstance(error, LimitError) and str(error).startswith("the closed form"):
-                reason = "that is too much work for a report"
-            self._left_out.setdefault(reason, []).append(what)
+                reason = "that is more work than suits a report"
+            self._left_out.setdefault(type(error), (reason, []))[1].append(what)
             return None
 
     def omissions(self) -> str:
         """Sentences on what has been left out since the last call, and why."""
         found, self._left_out = self._left_out, {}
-        return " ".join(f"This leaves out {joined_with_and(x)}: {why}." for why, x in found.items())
+        return " ".join(
+            f"This leaves out {joined_with_and(x)}: {why}." for why, x in found.values()
+        )

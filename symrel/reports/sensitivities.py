@@ -19,17 +19,18 @@ from symrel.reports.results import Results, patience
 
 _MOST_MEASURES, _MOST_BARS = 2, 10
 _NO_EFFECT = 1e-9  # of the largest sensitivity; a smaller one may be a rounding error
+_GOOD = 0.1  # the relative error of an approximation that may stand in for its measure
 _FIRST = "unavailability", "mttf", "unreliability"  # the measures that are preferred
 
 
 def write_sensitivities(document: Document, results: Results, answers: Sequence[Answer]) -> None:
     """Draw d ln f / d ln x for the main measure or two, at the given values."""
-    measures = [x.measure for x in answers if x.value and x.value < math.inf]
-    measures = [x for x in measures if not x.near_one] or measures
+    known = [x for x in answers if x.value and x.value < math.inf]
+    known = [x for x in known if not x.measure.near_one] or known
     ranked: list[tuple[Measure, dict[str, float]]] = []
-    for measure in sorted(measures, key=_preference):
-        formula = results.formula(measure)
-        if len(ranked) == _MOST_MEASURES or formula is None or not _is_prompt(formula):
+    for answer in sorted(known, key=lambda x: _preference(x.measure)):
+        measure = answer.measure
+        if len(ranked) == _MOST_MEASURES or (formula := _formula(results, answer)) is None:
             continue
         what = f"the sensitivities of ${measure.symbol}$"
         point = {name: x for name, x in results.point.items() if name in formula.parameters}
@@ -54,6 +55,8 @@ def write_sensitivities(document: Document, results: Results, answers: Sequence[
     ]
     names = joined_with_and(f"the {measure.name}" for measure, _ in ranked)
     caption = f"Sensitivities of {names}: the change in per cent for 1\\% more of a parameter $x$."
+    if any(measure.is_slow for measure, _ in ranked):
+        caption += " They are those of the approximation for rare failures, with all its terms."
     if any(len(found) > _MOST_BARS for _, found in ranked):
         caption += f" Only the {_MOST_BARS} largest are shown."
     document.figures(drawings, caption)
@@ -64,7 +67,15 @@ def _preference(measure: Measure) -> tuple[bool, int]:
     return measure.needs_time, min(places, default=len(_FIRST))
 
 
-def _is_prompt(formula: Formula) -> bool:
-    """Under an integral over time, each Markov chain is solved anew for each parameter."""
+def _formula(results: Results, answer: Answer) -> Formula | None:
+    """What is differentiated: the measure, or a good approximation if even its value is slow."""
+    if answer.measure.is_slow:
+        near = answer.approximation
+        is_good = near and near.whole_error is not None and abs(near.whole_error) <= _GOOD
+        return Formula(near.whole, results.model._scope) if near and is_good else None
+    if (formula := results.formula(answer.measure)) is None:
+        return None
+    # Under an integral over time, each Markov chain is solved anew for each parameter.
     atoms = (atom for entry in formula._entries for atom in all_atoms(entry))
-    return not (formula._chains and any(isinstance(atom, DefiniteIntegral) for atom in atoms))
+    is_slow = formula._chains and any(isinstance(atom, DefiniteIntegral) for atom in atoms)
+    return None if is_slow else formula

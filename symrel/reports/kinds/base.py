@@ -57,10 +57,11 @@ class Description(ABC):
         """Write one of them. ``model`` has the values that are known; ``time`` is t, or else 0."""
 
     def is_prompt(self, first_failure: bool) -> bool:
-        """Whether the time to the first failure, or else the availability, is quick to evaluate.
+        """Whether the time to the first failure, or else the availability, can be plotted."""
+        return True
 
-        If not, it is neither derived nor plotted, and its numbers are given only a short time.
-        """
+    def has_numbers(self, first_failure: bool) -> bool:
+        """Whether at least its single numbers are worth trying for, with fewer digits."""
         return True
 
     def periods_of_tests(self) -> list[Rat]:

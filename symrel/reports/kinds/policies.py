@@ -34,6 +34,9 @@ class _PolicyDescription(StochasticDescription):
     def is_prompt(self, first_failure: bool) -> bool:
         return self._space is not None or self._inner.is_prompt(first_failure)
 
+    def has_numbers(self, first_failure: bool) -> bool:
+        return self.is_prompt(first_failure)
+
     @property
     def size(self) -> int:
         return len(self._space.states) if self._space else self._inner.size

@@ -45,11 +45,14 @@ class StochasticDescription(Description):
 
     def _in_reach(self, measures: list[Measure]) -> list[Measure]:
         """Of what is slow to evaluate, only single numbers are tried, and none is derived."""
-        return [
-            x if is_prompt else replace(x, show_derivation=False, is_slow=True)
-            for x in measures
-            if (is_prompt := self.is_prompt(x.ends_at_failure)) or (x.name and not x.is_curve)
-        ]
+        kept = []
+        for measure in measures:
+            is_number = measure.name and not (measure.is_curve or measure.near_one)
+            if self.is_prompt(measure.ends_at_failure):
+                kept.append(measure)
+            elif is_number and self.has_numbers(measure.ends_at_failure):
+                kept.append(replace(measure, show_derivation=False, is_slow=True))
+        return kept
 
     def figures(self) -> list[Figure]:
         both = contents.AVAILABILITY, contents.RELIABILITY

@@ -27,6 +27,7 @@ from symrel.theory.systems.methods import UntilFailure
 
 _MOST_TRANSITIONS = 4e5  # in the Markov chains of one measure: a few seconds for each number
 _CHAIN_COST = 1e4  # a chain takes about as long as so many transitions, however small it is
+_MOST_UNLISTED_UNITS = 60  # with more, even the states with four failures are too many
 _MOST_FOR_RANKING = 1e5  # transitions times units, as each unit in a chain needs chains of its own
 
 _MEAN_PERIODS = [
@@ -115,19 +116,32 @@ class SystemDescription(StochasticDescription):
         if large:
             document.add(
                 f"The {' and the '.join(large)} would need more Markov chains, or larger ones, "
-                "than suit a plot or a derivation, and can be simulated."
+                "than suit a plot or a derivation in a report, and can be simulated."
             )
 
     def is_prompt(self, first_failure: bool) -> bool:
         return (self._lifetime_chains if first_failure else self._status_chains) is not None
 
+    def has_numbers(self, first_failure: bool) -> bool:
+        """A chain that is too large to list gives numbers from its states with few failures."""
+        if len(self._given.components) > _MOST_UNLISTED_UNITS:
+            return False
+        with suppress(SymrelError), trial(_MOST_TRANSITIONS, math.inf):
+            chains = _chains(self._behaviour(first_failure))
+            return any(chain.dynamics.size(first_failure) is None for chain in chains)
+        return False
+
+    def _behaviour(self, first_failure: bool) -> Behaviour:
+        system = self._system
+        return system._methods.lifetime.behaviour if first_failure else system._long_run
+
     @cached_property
     def _status_chains(self) -> dict[Dependent, int] | None:
-        return _transitions(lambda: self._system._long_run, first_failure=False)
+        return _transitions(lambda: self._behaviour(False), first_failure=False)
 
     @cached_property
     def _lifetime_chains(self) -> dict[Dependent, int] | None:
-        return _transitions(lambda: self._system._methods.lifetime.behaviour, first_failure=True)
+        return _transitions(lambda: self._behaviour(True), first_failure=True)
 
     def long_run(self) -> list[Measure]:
         return (_AVERAGES if self._periods else _LONG_RUN) + _MEAN_PERIODS

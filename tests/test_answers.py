@@ -1,0 +1,254 @@
+"""The first page of a report: its values, leading terms and errors, and what a user chooses."""
+
+import math
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from systems import UNIT
+
+import symrel as sr
+from symrel.formula.formula import Formula
+from symrel.formula.scope import Scope
+from symrel.reports import typesetting
+from symrel.reports.answers import answers_of, value_text
+from symrel.reports.choice import choice_of
+from symrel.reports.kinds import description_of
+from symrel.reports.rare import rare_of
+from symrel.reports.results import Results
+from symrel.reports.writers.blocks import Figure, Heading, Table
+from symrel.reports.writing import document_of
+
+DERIVATIONS = Path(__file__).parent.parent / "derivations"
+PAIR = sr.KOutOfN(1, 2, "lambda", "mu")
+C = sr.Component
+
+
+def answers(model, values=None, measures=None, rare=None):
+    """By the first key of each measure."""
+    point = {k: Scope().read(x, k) for k, x in (model.values if values is None else values).items()}
+    description = description_of(model)
+    results = Results(model, description, point, 1e5)
+    chosen = choice_of(description, measures).measures
+    return {x.measure.keys[0]: x for x in answers_of(results, chosen, rare_of(model, rare, point))}
+
+
+def series(answer):
+    return Formula(answer.approximation.value, Scope())
+
+
+def first_table(document):
+    return next(x for x in document.blocks if isinstance(x, Table))
+
+
+def headings(document):
+    return [x.text for x in document.blocks if isinstance(x, Heading)]
+
+
+def test_the_table_has_values_closed_forms_leading_terms_and_errors():
+    rows = first_table(document_of(UNIT, {"lambda": 1, "mu": 199})).rows
+    start = next(i for i, row in enumerate(rows) if row[0] == "unavailability")
+    exact, near = rows[start : start + 2]
+    # U = 1/200, and lambda/mu = 1/199 is higher by 1/199.
+    assert exact[2] == "$0.005$" and r"\frac{\lambda}{\lambda + \mu}" in exact[3]
+    assert r"\approx \frac{\lambda}{\mu}" in near[3] and near[4] == r"$+0.5\%$"
+
+
+def test_two_out_of_three_has_the_familiar_pfd():
+    model = sr.load(DERIVATIONS / "pfd" / "2oo3.toml")
+    found, values = answers(model, measures="pfd")["mean_unavailability"], model.values
+    familiar = (
+        "beta*lambda_DU*T/2 + (1 - 2*beta + 5*beta^2/6)*(lambda_DU*T)^2"
+        " + 3*(1 - beta)*lambda_DD*lambda_DU*T/mu + 3*(lambda_DD/mu)^2"
+    )
+    assert series(found) == familiar
+    # The integral of exp(Q t) is a block of a larger matrix's exponential.
+    generator, size = model.generator()(values), len(model.states)
+    block = np.block([[generator, np.eye(size)], [np.zeros((size, 2 * size))]])
+    times = expm(block * values["T"])[model.states.index("ok"), size:]
+    exact = sum(times[model.states.index(x)] for x in model.down) / values["T"]
+    assert found.value == pytest.approx(exact, rel=1e-7)
+    near = float(Formula(Scope().read(familiar, ""), Scope()).subs(values))
+    assert found.approximation.error == pytest.approx(near / exact - 1, rel=1e-3)
+    assert series(answers(model, {}, "pfd")["mean_unavailability"]) == familiar
+
+
+@pytest.mark.parametrize(
+    ("mu", "expected"),
+    [
+        (1000, "2*lambda^2/mu^2"),
+        (30, "2*lambda^2/mu^2 - 4*lambda^3/mu^3"),
+        (0.5, "2*lambda^2/mu^2"),  # the series diverges, and further orders do not help
+    ],
+)
+def test_further_orders_are_taken_only_where_they_are_needed_and_help(mu, expected):
+    found = answers(PAIR, {"lambda": 1, "mu": mu}, "unavailability")["unavailability"]
+    assert series(found) == expected
+    exact = 2 / (2 + 2 * mu + mu**2)
+    assert found.value == pytest.approx(exact)
+    near = series(found)({"lambda": 1, "mu": mu})
+    assert found.approximation.error == pytest.approx(near / exact - 1)
+
+
+def test_a_mean_time_is_one_over_a_sum_of_rates():
+    units = {"a": C("a", "mu"), "b": C("b", "mu"), "c": C("b", "mu")}
+    values = {"a": 1e-6, "b": 1e-3, "mu": 1}
+    found = answers(sr.System(units, works="a & (b | c)"), values, "mttf")["mttf"]
+    assert series(found) == "1/(a + 2*b^2/mu)"
+    a, b, mu = values.values()
+    exact = np.linalg.solve([[a + 2 * b, -2 * b], [-mu, a + b + mu]], [1, 1])[0]
+    assert found.approximation.error == pytest.approx(1 / (3e-6 * exact) - 1)
+
+
+def test_a_long_series_keeps_its_largest_terms_and_has_their_error():
+    chances = {f"p_{i}": 1e-6 * 1.1**i for i in range(60)}
+    tree = sr.System({x: C(probability=x) for x in chances}, fails=" | ".join(chances))
+    found = answers(tree, chances)["unavailability"].approximation
+    kept = sorted(found.value.names, key=chances.get)
+    assert found.rows[-1].endswith(r"\cdots") and kept == list(chances)[-len(kept) :]
+    exact = 1 - math.prod(1 - p for p in chances.values())
+    assert found.error == pytest.approx(sum(map(chances.get, kept)) / exact - 1)
+    assert found.whole_error == pytest.approx(sum(chances.values()) / exact - 1)
+
+
+def test_a_chain_too_large_to_list_has_numbers_and_leading_terms():
+    rates = [f"{i + 1}*lambda" for i in range(14)]
+    units = {f"u{i}": C(rate, "mu") for i, rate in enumerate(rates)}
+    system = sr.System(units, fails=f"at_least(2, {', '.join(units)})", crews=1)
+    found = answers(system, {"lambda": 1e-6, "mu": 1}, "unavailability")["unavailability"]
+    # Each ordered pair of units is entered at the product of their rates, and left at mu.
+    pairs = sum(a * b for a in range(1, 15) for b in range(1, 15) if a != b)
+    assert found.measure.is_slow and series(found) == f"{pairs}*lambda^2/mu^2"
+    assert found.value == pytest.approx(pairs * 1e-12, rel=1e-3)
+
+
+def test_a_formula_in_n_has_the_leading_term_for_the_given_counts():
+    model = sr.KOutOfN("k", "n", "lambda", "mu")
+    found = answers(model, {"k": 2, "n": 4, "lambda": 1e-4, "mu": 1}, "unavailability")
+    assert series(found["unavailability"]) == "24*lambda^3/mu^3"
+
+
+def test_a_mission_time_adds_the_results_at_that_time():
+    pair = sr.System({"a": C("lambda"), "b": C("lambda")}, works="a | b")
+    found = answers(pair, {"lambda": 1e-3, "t": 2})["unreliability"]
+    assert found.value == pytest.approx(math.expm1(-2e-3) ** 2)
+    assert series(found) == "(lambda*t)^2"
+    assert "reliability" not in answers(PAIR, {}) and "reliability" in answers(pair, {})
+
+
+def chain(*transitions, down="down"):
+    return sr.Markov({(a, b): rate for a, b, rate in map(str.split, transitions)}, down=[down])
+
+
+@pytest.mark.parametrize(
+    ("model", "small", "large"),
+    [
+        (chain("ok one 2*c*f", "ok down 2*(1-c)*f", "one down f", "one ok r"), "f", ""),
+        (chain("ok one a+b", "one down b", "one ok r", "down one r"), "a b", ""),
+        (chain("ok hid f", "hid seen d", "seen ok r", "hid down f", "seen down f"), "f", ""),
+        (chain("ok down f", "down shop d", "shop ok r"), "f", ""),
+        (chain("ok one f", "one down g", "ok down (1-c)*r", "one ok c*r"), "f g", ""),
+        (chain("ok down load*lambda", "down ok mu"), "lambda", ""),
+        (sr.KOutOfN(1, 2, "1/MTTF", "1/MTTR").neglect_failures("tau"), "", "MTTF"),
+        (sr.KOutOfN(1, 3, "f", "r", dependence="w*i + 1 - w"), "f", ""),
+        (sr.SemiMarkov({(0, 1): sr.Weibull(2, "eta"), (1, 0): "r"}, down=[1]), "", "eta"),
+        (
+            sr.System(
+                {"a": C("f", "r"), "b": C("f", "r"), "c": C(probability="p"), "d": UNIT},
+                works="(a | b) & c & d",
+                common_causes=[{"members": ["a", "b"], "beta": "beta"}],
+            ),
+            "f lambda p",
+            "",
+        ),
+    ],
+)
+def test_the_rare_parameters_come_from_the_structure(model, small, large):
+    found = rare_of(model, None, {})
+    assert (found.small, found.large) == (tuple(small.split()), tuple(large.split()))
+
+
+def test_rare_parameters_can_be_named_or_turned_off():
+    means = sr.KOutOfN(1, 2, "1/MTTF", "1/MTTR")
+    for rare in "MTTF", "1/MTTF", ["MTTR"], None:
+        found = answers(means, {}, "unavailability", rare)["unavailability"]
+        assert series(found) == "2*MTTR^2/MTTF^2"
+    assert r"takes $\mathrm{MTTF}$ as large" in str(document_of(means, measures="mttf"))
+    for rare in "", []:
+        assert "leading term" not in str(document_of(PAIR, measures="mttf", rare=rare))
+
+
+@pytest.mark.parametrize(
+    "measures", ["mttf, down-time.mean", ["MTTF", "mdt"], ("mttf()", "down_time.mean")]
+)
+def test_measures_choose_the_answers_and_the_derivations(measures):
+    document = document_of(PAIR, {"lambda": 1, "mu": 9}, measures=measures)
+    names = [row[0] for row in first_table(document).rows if row[0]]
+    assert names == ["mean time to failure", "mean down time"]
+    assert headings(document)[-2:] == ["The time to failure", "The down time in the long run"]
+    assert "vailability" not in str(document) and "over time" not in str(document)
+
+
+def test_a_complement_that_is_chosen_gets_its_own_plot_and_derivation():
+    document = document_of(PAIR, {"lambda": 1, "mu": 1}, measures="unavailability")
+    captions = [x.caption for x in document.blocks if isinstance(x, Figure)]
+    assert "The unavailability over time." in captions
+    assert headings(document)[-2:] == ["Availability in the long run", "Availability over time"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"measures": "importance"}, "no measure 'importance'; choose from availability, .*mttf"),
+        ({"measures": []}, "measures is empty; choose from"),
+        ({"measures": 3}, "measures takes a name or a list of names"),
+        ({"rare": "lamda"}, "rare: .*did you mean 'lambda'"),
+        ({"rare": "t"}, "rare: t is no parameter"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(sr.ModelError, match=message):
+        document_of(PAIR, **options)
+
+
+def test_sensitivities_are_drawn_with_their_values():
+    document = document_of(PAIR, {"lambda": 1, "mu": 5}, measures="mttf")
+    [figure] = [x for x in document.blocks if isinstance(x, Figure) and "Sensitiv" in x.caption]
+    labels = [getattr(shape, "latex", "") for shape in figure.pictures[0]]
+    # MTTF = (3 lambda + mu)/(2 lambda^2), so mu has 5/8, and lambda -1 - 5/8.
+    assert [x for x in labels if x][:4] == [r"\lambda", "-1.62", r"\mu", "0.625"]
+
+
+def test_what_a_limit_keeps_out_is_named():
+    clocks = {(i, j): f"q{i}{j}" for i in range(4) for j in range(4) if i != j}
+    model = sr.SemiMarkov(clocks | {(0, 0): 1}, down=[3])
+    for limit, cause in ({"terms": 20}, "past the limit of 20"), ({"seconds": 1e-9}, "1e-09 s"):
+        with sr.limits(**limit):
+            point = {name: Scope().read(1, name) for name in model.parameters}
+            results = Results(model, description := description_of(model), point, 1e5)
+            chosen = choice_of(description, "mttf").measures
+            answers_of(results, chosen, rare_of(model, None, point))
+        assert re.search(rf"leaves out .*the formula of .*MTTF.*{cause}", results.omissions())
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(0.5, "0.5"), (1 - 1.234e-8, "0.9999999877"), (1001500, "1001500"), (math.inf, r"\infty")],
+)
+def test_a_value_keeps_the_digits_that_matter(value, text):
+    assert value_text(value) == text
+
+
+@pytest.mark.skipif(
+    not (typesetting.has_tex() and shutil.which("pdftotext")), reason="no pdflatex or pdftotext"
+)
+@pytest.mark.parametrize("name", ["du2017/symbolic", "waterworks/plant"])
+def test_the_picture_and_the_results_are_on_the_first_page(name, tmp_path):
+    path = sr.report(sr.load(DERIVATIONS / f"{name}.toml"), tmp_path / "report.pdf")
+    run = subprocess.run(["pdftotext", "-l", "1", path, "-"], capture_output=True, check=True)
+    for part in b"Figure 1", b"unavailability", b"mean down time", b"%":
+        assert part in run.stdout
