@@ -29,16 +29,17 @@ C = sr.Component
 
 
 def answers(model, values=None, measures=None, rare=None):
-    """By the first key of each measure."""
+    """By the first key of each measure; the long run, if there is a function of time too."""
     point = {k: Scope().read(x, k) for k, x in (model.values if values is None else values).items()}
     description = description_of(model)
     results = Results(model, description, point, 1e5)
     chosen = choice_of(description, measures).measures
-    return {x.measure.keys[0]: x for x in answers_of(results, chosen, rare_of(model, rare, point))}
+    found = answers_of(results, chosen, rare_of(model, rare, point))
+    return {x.measure.keys[0]: x for x in reversed(found)}
 
 
 def series(answer):
-    return Formula(answer.approximation.value, Scope())
+    return Formula(value := answer.approximation.value, Scope(set(value.names)))
 
 
 def first_table(document):
@@ -72,7 +73,7 @@ def test_two_out_of_three_has_the_familiar_pfd():
     times = expm(block * values["T"])[model.states.index("ok"), size:]
     exact = sum(times[model.states.index(x)] for x in model.down) / values["T"]
     assert found.value == pytest.approx(exact, rel=1e-7)
-    near = float(Formula(Scope().read(familiar, ""), Scope()).subs(values))
+    near = series(found)(values)
     assert found.approximation.error == pytest.approx(near / exact - 1, rel=1e-3)
     assert series(answers(model, {}, "pfd")["mean_unavailability"]) == familiar
 

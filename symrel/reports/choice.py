@@ -61,7 +61,7 @@ def choice_of(description: Description, measures: str | Iterable[str] | None) ->
 def names_in(given: object, argument: str) -> list[str]:
     """The names in a string, with commas between, or in a collection of such strings."""
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    texts = [item.name if getattr(item, "is_Symbol", False) else item for item in items]
+    texts = [str(item) if getattr(item, "is_Symbol", False) else item for item in items]
     names: list[str] = []
     for text in texts:
         if not isinstance(text, str):

@@ -34,12 +34,14 @@ def write_sensitivities(document: Document, results: Results, answers: Sequence[
             continue
         what = f"the sensitivities of ${measure.symbol}$"
         point = {name: x for name, x in results.point.items() if name in formula.parameters}
+        if not point:
+            continue
         with patience():
-            found = results.attempt(what, partial(formula.sensitivities, point)) if point else {}
-        if found is None:  # the others would fare no better
+            slopes = results.attempt(what, partial(formula.sensitivities, point))
+        if slopes is None:  # the others would fare no better
             break
-        least = _NO_EFFECT * max(map(abs, found.values()), default=0)
-        if found := {name: x for name, x in found.items() if abs(x) > least}:
+        least = _NO_EFFECT * max(map(abs, slopes.values()), default=0)
+        if found := {name: x for name, x in slopes.items() if abs(x) > least}:
             ranked.append((measure, found))
     if not ranked:
         return
