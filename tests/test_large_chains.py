@@ -63,6 +63,20 @@ def test_thousands_of_states_by_sweeps_and_by_the_slowest_mode():
     close(model.up_time().mean()(), (1 - expected[-1]) / frequency, 1e-9)
 
 
+@pytest.mark.parametrize("times", [[0.01, 3], [2, 5e3]])
+def test_all_probabilities_without_keeping_their_terms(times, monkeypatch):
+    monkeypatch.setattr("symrel.numeric.chains.terms.is_folded", lambda *_: True)
+    monkeypatch.setattr("symrel.numeric.chains.transient._PER_DENSE_PRODUCT", {8: 1e-4, 16: 1e-4})
+    failures, repairs = 2.0**-6 * np.arange(1, 7), 1 + np.arange(6) / 8
+    model = unexpanded(lambda: independent_units(failures, repairs, 6))
+    broken = np.array(model.states)[:, None] >> np.arange(6) & 1
+    total = failures + repairs
+    chances = failures / total * -np.expm1(-np.multiply.outer(times, total))[:, None]
+    expected = np.where(broken, chances, 1 - chances).prod(axis=2)
+    found = model.probabilities()(t=times).reshape(expected.shape)
+    assert found == pytest.approx(expected, rel=1e-12, abs=0)
+
+
 def test_the_mean_time_to_a_rare_failure_by_sweeps():
     """Identical units, listed one by one, against the birth and death chain of their number."""
     failure, repair = mpmath.mpf(2) ** -10, 1

@@ -6,12 +6,14 @@ from unittest import mock
 import mpmath
 import numpy as np
 import pytest
+from flint import arb, arb_mat
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from systems import unexpanded
 
 import symrel as sr
 from symrel import oo
+from symrel.numeric import working_precision
 
 PAIR = sr.KOutOfN(1, 2, "lambda", "mu")
 
@@ -114,18 +116,75 @@ def test_long_horizons_and_rare_exits(measure, t):
     check(getattr(unexpanded(build), measure)(), values, expected)
 
 
+@pytest.fixture
+def only_steps(monkeypatch):
+    """Small chains are treated as large ones, for which a dense exponential is too dear."""
+    monkeypatch.setattr("symrel.numeric.chains.flows._STEP_COST", 1)
+    monkeypatch.setattr("symrel.numeric.chains.flows._ENTRY_COST", 0)
+    monkeypatch.setattr("symrel.numeric.chains.flows._in_two_stages", None)
+
+
 @pytest.mark.parametrize("t", [2e4, 3e6])
 @pytest.mark.parametrize("measure", ["unavailability", "reliability", "unreliability"])
-def test_a_chain_that_settles_needs_no_dense_exponential(measure, t, monkeypatch):
+def test_a_chain_that_settles_needs_no_dense_exponential(measure, t, only_steps):
     def build():
         return sr.KOutOfN(1, 4, "lambda", "mu")
 
     values = {"lambda": 0.02, "mu": 1.0, "t": t}
     expected = differences(getattr(build(), measure)(), values)
-    monkeypatch.setattr("symrel.numeric.chains.flows._STEP_COST", 100)
-    monkeypatch.setattr("symrel.numeric.chains.flows._ENTRY_COST", 0)
-    monkeypatch.setattr("symrel.numeric.chains.flows._in_two_stages", None)
     check(getattr(unexpanded(build), measure)(), values, expected)
+
+
+def by_ball_exponentials(rates, values, measure):
+    """Differences of Arb's matrix exponential. The last state is down; one more sums up time."""
+    down = max(map(max, rates))
+
+    def value(point):
+        q = arb_mat(down + 2, down + 2)
+        for (i, j), name in rates.items():
+            if i != down or "reliability" not in measure:
+                q[i, j], q[i, i] = point[name], q[i, i] - point[name]
+            q[i, down + 1] = int(i != down)
+        power = (q * point["t"]).exp()
+        if measure == "mean_availability":
+            return power[0, down + 1] / point["t"]
+        return power[0, down] if measure.startswith("un") else 1 - power[0, down]
+
+    with working_precision(600):
+        point, step = {name: arb(x) for name, x in values.items()}, arb(2) ** -100
+        moved = {name: value(point | {name: x * (1 + step)}) for name, x in point.items()}
+        return {name: float((x / value(point) - 1) / step) for name, x in moved.items()}
+
+
+LADDER = {(i, i + 1): f"l{i % 2}" for i in range(6)} | {(i + 1, i): f"m{i % 3}" for i in range(6)}
+RARE = {"l0": 0.02, "l1": 0.05, "m0": 1.0, "m1": 0.6, "m2": 1.5}
+
+
+@pytest.mark.parametrize("t", [5.0, 150.0, 400.0, 2e3, 1e8])
+@pytest.mark.parametrize(
+    "measure",
+    ["unavailability", "availability", "mean_availability", "reliability", "unreliability"],
+)
+def test_doubles_serve_before_and_after_a_chain_settles(measure, t, only_steps, monkeypatch):
+    monkeypatch.setattr("symrel.numeric.gradient._FLOAT_BITS", (8,))
+    monkeypatch.setattr("symrel.numeric.gradient._BALL_BITS", ())
+    monkeypatch.setattr("symrel.numeric.gradient.derivative", None)
+    monkeypatch.setattr("symrel.numeric.chains.uniformization._MOST_KEPT", 500)
+    formula = getattr(unexpanded(lambda: sr.Markov(LADDER, down=[6])), measure)("t")
+    values = {name: x for name, x in (RARE | {"t": t}).items() if name in formula.parameters}
+    check(formula, values, by_ball_exponentials(LADDER, values, measure))
+
+
+def test_a_start_that_is_never_seen_again(only_steps):
+    rates, values = {k: x for k, x in LADDER.items() if k != (1, 0)}, RARE | {"t": 1e6}
+    formula = unexpanded(lambda: sr.Markov(rates, down=[6])).unavailability()
+    check(formula, values, by_ball_exponentials(rates, values, "unavailability"))
+
+
+def test_a_long_run_availability_next_to_1_needs_no_balls(monkeypatch):
+    expected = differences(sr.Markov(LADDER, down=[6]).availability(oo), RARE, 60)
+    monkeypatch.setattr("symrel.numeric.gradient.gradient_in_balls", None)
+    check(unexpanded(lambda: sr.Markov(LADDER, down=[6])).availability(oo), RARE, expected)
 
 
 def test_many_cycles_of_maintenance():

@@ -21,13 +21,14 @@ from symrel.algebra.steps.program import Steps
 from symrel.algebra.steps.result import Result
 from symrel.algebra.unexpanded.entry import Entry
 from symrel.errors import ModelError, PrecisionError
-from symrel.numeric.arithmetic.balls import GUARD_BITS, NEGLIGIBLE, UNKNOWN, ball
+from symrel.numeric.arithmetic.balls import GUARD_BITS, NEGLIGIBLE, UNKNOWN, ball, real
 from symrel.numeric.arithmetic.floats import DTYPES, Approx, Array, FloatType, exact
 from symrel.numeric.arithmetic.horner import Horner
 from symrel.numeric.arithmetic.precision import working_precision
 from symrel.numeric.atoms import FLOAT_RULES
 from symrel.numeric.bounds.intervals import Interval
 from symrel.numeric.chains.arrays import OutOfReach
+from symrel.numeric.chains.complement import complement_of
 from symrel.numeric.chains.gradient import (
     InFloats,
     Partials,
@@ -169,6 +170,12 @@ class _Derivatives(Cache[tuple[Atom, str], Rat | None]):
     capacity = 4096
 
 
+class _Complements(Cache[Entry, tuple[Rat, Entry] | None]):
+    """Of `complement_of`."""
+
+    capacity = 16
+
+
 class _Pass:
     """Notes each value's derivatives by its operands on the way up, and multiplies them down."""
 
@@ -192,7 +199,7 @@ class _Pass:
                 for operand, slope in partials:
                     adjoints[operand] = own * slope + adjoints.get(operand, 0)
         slopes = (adjoints.get(Parameter(name).key, arb(0)) for name in self.names)
-        return [slope * ball(self.at.real(symbol(x))) for slope, x in zip(slopes, self.names)]
+        return [slope * ball(real(self.at.values[x])) for slope, x in zip(slopes, self.names)]
 
     def __call__(self, value: Rat) -> arb:
         if value.is_number:
@@ -242,6 +249,11 @@ class _Pass:
             return self._plainly(Rat.of_generator(atom)), list(self._by_each_name(atom))
         if self.chains is None:
             return gradient_in_balls(entry, self.names, self.at)
+        if complement := self.at.caches[_Complements].get(entry, partial(complement_of, entry)):
+            whole, rest = complement
+            if 2 * (small := self.chains.value(rest)) < self(whole):
+                partials = [(x, -slope) for x, slope in self.chains.partials(rest, self.names)]
+                return self(whole) - small, [(whole, arb(1)), *partials]
         return self.chains.value(entry), self.chains.partials(entry, self.names)
 
     def _plainly(self, value: Rat) -> arb:

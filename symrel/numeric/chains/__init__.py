@@ -7,9 +7,10 @@
 ``solving.py``
     chooses between ``elimination.py`` and ``gauss_seidel.py`` for (-Q)^-1.
 ``transient.py``
-    chooses between ``uniformization.py`` and ``squaring.py`` for exp(Q t).
-``adjoint.py``, ``gradient.py``, ``flows.py``
-    the derivatives by all rates at once.
+    chooses between ``uniformization.py`` and ``squaring.py`` for exp(Q t). The first
+    hands its terms to ``terms.py``.
+``adjoint.py``, ``gradient.py``, ``flows.py``, ``forward_backward.py``
+    the derivatives by all rates at once; for a value near 1, by way of ``complement.py``.
 ``method_of_steps.py``
     functions of time under a fixed or a uniform threshold.
 """

@@ -42,6 +42,7 @@ Shares: TypeAlias = list[tuple[Expression, Entries]]  # what a part adds to its 
 Changes: TypeAlias = list[tuple[Rat, Array]]  # scalars, each with an array of one derivative
 
 _GATHERED = 2**15  # numbers at a time, to stay in the processor's cache
+_DENSE_GAIN = 16  # about so many products in a dense matrix cost as much as one that is gathered
 
 
 class Adjoint:
@@ -206,6 +207,8 @@ def reader(adjoint: Numbers) -> Entries:
 
 def paired(first: Array, i: Indices, second: Array, j: Indices) -> Array:
     """The entries (i, j) of first^T second."""
+    if first.dtype == np.float64 and first.shape[1] * second.shape[1] < _DENSE_GAIN * len(i):
+        return (first.T @ second)[i, j]
     sums, count = blank((len(i),), first), max(_GATHERED // max(len(first), 1), 1)
     left, right = np.ascontiguousarray(first.T), np.ascontiguousarray(second.T)
     for start in range(0, len(i), count):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from flint import arb
@@ -11,28 +11,29 @@ from flint import arb
 from symrel.algebra.field import Rat
 from symrel.algebra.unexpanded.entry import Definition, Entry
 from symrel.algebra.unexpanded.functions import Exponential, Power, Solution
-from symrel.algebra.unexpanded.matrices import Indices
+from symrel.algebra.unexpanded.matrices import Expression, Indices, Reciprocal
 from symrel.algebra.unexpanded.rewriting import without_powers
 from symrel.numeric.arithmetic.balls import ball
 from symrel.numeric.arithmetic.floats import Array, FloatType
 from symrel.numeric.chains import solving
-from symrel.numeric.chains.adjoint import Adjoint, Shares, paired, reader
+from symrel.numeric.chains.adjoint import Adjoint, Shares, paired, places
 from symrel.numeric.chains.arrays import (
     OutOfReach,
     coordinates,
     dense,
     product,
     summed,
-    transposed,
     with_data,
 )
-from symrel.numeric.chains.flows import Flow, flow_of
+from symrel.numeric.chains.flows import flow_of
+from symrel.numeric.chains.forward_backward import Flow, Places, kept_steps
 from symrel.numeric.chains.generator import Generator
 from symrel.numeric.chains.in_floats import UNDERFLOW, Batch, Memory
 from symrel.numeric.chains.in_objects import all_parts, refuse_functions
 from symrel.numeric.chains.rules import ExactPoint, has_loose_promise, memory_of, tolerance_of
 from symrel.numeric.chains.solving import Solver
 from symrel.numeric.chains.transient import Transient
+from symrel.numeric.chains.uniformization import Steps
 from symrel.numeric.expressions.balls import BallEvaluator
 
 Partials = list[tuple[Rat, arb]]  # elements, each with the derivative by it
@@ -80,10 +81,12 @@ class InFloats:
         self.point, kept = ExactPoint(at, dtype), memory_of(at)
         self.memory = Memory(kept.solvers, depths=kept.depths)
         self.scalars: dict[Rat, tuple[Array, Array]] = {}
+        self.steps: dict[tuple[str, bytes], Steps] = {}
 
     def value(self, entry: Entry) -> arb:
         tolerance = tolerance_of(entry.definition)
-        batch = Batch(self.point, slice(None), tolerance, self.memory, self.scalars)
+        batch = _KeepingBatch(self.point, slice(None), tolerance, self.memory, self.scalars)
+        batch.steps = self.steps
         values, errors = batch.result(entry.definition)
         return as_ball(values[0, entry.row, entry.column], errors[0, entry.row, entry.column])
 
@@ -96,14 +99,17 @@ class InFloats:
         definition, unit = entry.definition, np.finfo(self.point.dtype).eps / 2
         parts = {node.key: self.memory.values[node.key][1] for node in definition.nodes}
         solvers = {key: solver for key, (_, solver) in self.memory.factorings.items()}
-        shared = _Shared(self.scalars, self.memory, tolerance_of(definition))
+        shared = _Shared(self.scalars, self.memory, tolerance_of(definition), self.steps)
         signed = _FloatAdjoint(names, {key: x.numbers for key, x in parts.items()}, solvers)
         sizes = _FloatAdjoint(names, {key: x.sizes for key, x in parts.items()}, solvers, 1)
         signed.shared = sizes.shared = shared
         pairs = list(zip(signed.of_entry(entry), sizes.of_entry(entry)))
         root = parts[definition.root.key]
         whole = 2 * root.error[0] + shared.roundings * unit
-        local = whole if has_loose_promise(definition) else _LAST_ROUNDINGS * unit
+        local = max([_LAST_ROUNDINGS, *(x.last_roundings for x in shared.flows.values())]) * unit
+        if has_loose_promise(definition):  # sweeps and steps stop early, which changes no rate
+            read = [x for x in definition.nodes if x is not definition.root or _reads_itself(x)]
+            local += 2 * max(parts[x.key].error[0] for x in read) + shared.roundings * unit
         drift = shared.roundings * unit * dense(root.sizes)[0, entry.row, entry.column]
         found = []
         for (scalar, change), (_, size) in pairs:
@@ -113,10 +119,33 @@ class InFloats:
         return found
 
 
+def _reads_itself(node: Expression) -> bool:
+    """Whether the pass back through a part uses its value, and not only those of its operands."""
+    return isinstance(node, Solution | Reciprocal)
+
+
 def as_ball(value: np.floating, error: np.floating) -> arb:
     """A float of any type with its error."""
     head = float(value)
     return arb(head, float(error)) + float(value - head)
+
+
+def _key(node: Exponential, *parts: Array) -> tuple[str, bytes]:
+    return node.key, b"".join(x.astype(float).tobytes() for x in parts)
+
+
+class _KeepingBatch(Batch):
+    """Keeps the vectors start P^k for the pass back."""
+
+    steps: dict[tuple[str, bytes], Steps]
+
+    def transient(self, node: Exponential, problem: Transient, times: Array) -> tuple[Array, Array]:
+        if node.shape[0] <= node.shape[1]:
+            problem = replace(problem, steps=kept_steps(problem, times))
+            assert problem.steps is not None
+            key = _key(node, dense(problem.start), problem.generator.links.data)
+            self.steps[key] = problem.steps
+        return problem.values(times)
 
 
 @dataclass
@@ -126,6 +155,7 @@ class _Shared:
     scalars: Mapping[Rat, tuple[Array, Array]]
     memory: Memory
     tolerance: float
+    steps: Mapping[tuple[str, bytes], Steps]
     flows: dict[tuple[str, bytes], Flow] = field(default_factory=dict)
     anchored: dict[str, tuple[int, Solver] | None] = field(default_factory=dict)  # by solution
 
@@ -134,16 +164,19 @@ class _Shared:
         """By how much the exponentials amplify a rounding."""
         return sum({key: flow.roundings for (key, _), flow in self.flows.items()}.values())
 
-    def flow(self, node: Exponential, generator: Generator, start: Array, end: Array) -> Flow:
+    def flow(
+        self, node: Exponential, generator: Generator, start: Array, end: Array, wanted: Places
+    ) -> Flow:
         """The passes share it where nothing is negative."""
-        parts = start, end, generator.links.data
-        if (
-            key := (node.key, b"".join(x.astype(float).tobytes() for x in parts))
-        ) not in self.flows:
+        if (key := _key(node, start, end, generator.links.data)) not in self.flows:
             allowance = self.tolerance / float(np.finfo(start.dtype).eps)
             depth, time = self.memory.depths[node.chain.rates.key], self.scalars[node.time][0]
-            problem = Transient(generator, start[None], end[None], node.integrals, allowance, depth)
-            self.flows[key] = flow_of(problem, time.reshape(1))
+            steps = self.steps.get(_key(node, start, generator.links.data))
+            problem = Transient(
+                generator, start[None], end[None], node.integrals, allowance, depth, steps
+            )
+            is_closed = node.chain.exits.is_zero and node.links.is_zero
+            self.flows[key] = flow_of(problem, time.reshape(1), wanted, is_closed)
         return self.flows[key]
 
 
@@ -180,33 +213,45 @@ class _FloatAdjoint(Adjoint):
         generator, time = Generator.of(rates, exits, links, node.stages), node.time
         if not (self.shared.scalars[time][0] > 0 and np.isfinite(generator.outflows).all()):
             raise OutOfReach("a time is 0, or a rate is not finite")
-        end = product(reward, transposed(adjoint))[0]
-        flow = self.shared.flow(node, generator, dense(start)[0], end)
-        states = np.arange(len(end))
-        staying = self.minus * flow.pairs(states, states)
+        # The adjoint joins the wider side, so that as few vectors as possible are carried.
+        left = right = np.eye(min(node.shape), dtype=adjoint.dtype)
+        if node.shape[0] <= node.shape[1]:
+            right = adjoint[0].T
+            first, end = dense(start)[0], product(reward, right[None])[0]
+        else:
+            left = adjoint[0].T
+            first, end = product(left[None], start)[0], dense(reward)[0]
+        (i, j), (origins, targets) = places(rates), places(links)
+        wanted = np.concatenate([i, origins]), np.concatenate([j, targets])
+        flow = self.shared.flow(node, generator, first, end, wanted)
+        staying, moving, linking = np.split(flow.pairs, [len(end), len(end) + len(i)])
+        mode = flow.slowest
+        levels = mode.levels if self.minus < 0 else abs(mode.levels)
 
         def by_rate(i: Indices, j: Indices) -> Array:
-            return np.where(i == j, 0, flow.pairs(i, j) + staying[i])
+            late = mode.row[i] * (levels[j] + self.minus * levels[i])
+            return np.where(i == j, 0, moving + self.minus * staying[i] + late)
 
         if not time.names.isdisjoint(self.names):
             self.changes.append((time, self._by_time(generator, flow, end)))
         return [
-            (node.start, reader(flow.columns.T[None])),
+            (node.start, lambda i, j: paired(left, i, flow.columns.T, j)),
             (node.chain.rates, by_rate),
-            (node.chain.exits, lambda i, _: staying[i]),
-            (node.links, flow.pairs),
-            (node.reward, lambda i, j: paired(flow.rows, i, adjoint[0], j)),
+            (node.chain.exits, lambda i, _: self.minus * (staying + mode.row * mode.column)[i]),
+            (node.links, lambda i, j: linking + mode.row[i] * mode.column[j]),
+            (node.reward, lambda i, j: paired(flow.rows, i, right.T, j)),
         ]
 
     def _by_time(self, generator: Generator, flow: Flow, end: Array) -> Array:
         """start exp(Q t) Q end. A jump between states of one reward adds nothing."""
-        if flow.by_time is not None:
-            return flow.by_time
-        rates, rows = generator.rates, flow.rows.T
+        known = np.full(1, flow.by_time if self.minus < 0 else abs(flow.by_time), end.dtype)
+        if flow.changing is None:
+            return known
+        rates, rows = generator.rates, flow.changing.T
         before, after = end[rates.rows], end[rates.columns]
         gains = np.where(before == after, 0, after + self.minus * before)
         others = (
             product(generator.links, end[None])[0] + self.minus * generator.exits[:, None] * end
         )
         change = (rows[rates.rows] * rates.data.T * gains).sum() + (rows * others).sum()
-        return np.reshape(change, 1)
+        return known + change

@@ -276,7 +276,7 @@ class Batch:
                     allowance = self.tolerance / 4 / rate_error[later].max()
                     generator = Generator.of(chain[0], chain[1], chain[2], node.stages)
                     problem = Transient(generator, rows, columns, node.integrals, allowance, path)
-                    values[later], found = problem.values(times[later])
+                    values[later], found = self.transient(node, problem, times[later])
                     factors[later] = found + 4
             return values.reshape(count, *node.shape)
 
@@ -285,6 +285,10 @@ class Batch:
         error = start.error + reward.error + (stages - 1) * links.error + factors * rate_error
         error = error + self._sum_error(node.chain.size)
         return Value(value.numbers, value.magnitude, error, value.gain)
+
+    def transient(self, node: Exponential, problem: Transient, times: Array) -> tuple[Array, Array]:
+        """The pass back steps in here, to keep the work."""
+        return problem.values(times)
 
     def _power(self, node: Power, start: Value, matrix: Value) -> Value:
         counts, count_error = self._scalar(node.count)

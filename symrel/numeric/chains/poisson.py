@@ -12,18 +12,25 @@ import numpy as np
 
 from symrel.numeric.arithmetic.floats import Array
 
+LEFT_OUT = 1e-22  # of all the weight
+
 _TIMES_AT_ONCE = 256
 _UNDERFLOW_REACH = 40  # standard deviations from the mean beyond which a weight is below 1e-340
 
 
 def term_count(mean: float) -> int:
-    """So many terms leave out a weight of less than 1e-22."""
+    """So many terms leave out a weight of less than LEFT_OUT."""
     if mean >= 1:
         return ceil(mean + 10 * sqrt(mean) + 16)
     count, weight = 1, 1.0
-    while weight > 1e-22:
+    while weight > LEFT_OUT:
         count, weight = count + 1, weight * mean / count
     return count
+
+
+def reach(mean: float) -> int:
+    """The terms from this one on have weights that underflow."""
+    return ceil(mean + _UNDERFLOW_REACH * sqrt(mean)) + 300
 
 
 def tail_weight(means: Array, count: int) -> Array:
@@ -51,7 +58,7 @@ def mixture(terms: Array, means: Array) -> Array:
         chosen = order[first : first + _TIMES_AT_ONCE]
         least, most = float(means[chosen[0]]), float(means[chosen[-1]])
         low = max(int(least - _UNDERFLOW_REACH * sqrt(least)), 0)
-        high = min(ceil(most + _UNDERFLOW_REACH * sqrt(most)) + 300, len(terms))
+        high = min(reach(most), len(terms))
         values[chosen] = weights(means[chosen], low, high) @ terms[low:high]
     return values
 
@@ -61,3 +68,11 @@ def integrated(terms: Array, rate: Array | float) -> Array:
     sums = np.zeros_like(terms)
     np.cumsum(terms[:-1], axis=0, out=sums[1:])
     return sums / rate
+
+
+def integral_weights(mean: Array, rate: float, integrals: int, count: int) -> Array:
+    """For one mean, rows with the weights of the first v_k in f and in its repeated integrals."""
+    found = [weights(mean, 0, count)[0]]
+    for _ in range(integrals):
+        found.append(integrated(found[-1][::-1], rate)[::-1])
+    return np.array(found)

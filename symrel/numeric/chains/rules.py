@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 
-from symrel.algebra.field import Rat, symbol
+from symrel.algebra.field import Rat
 from symrel.algebra.unexpanded.entry import Definition, Entry, Extrapolated
 from symrel.errors import PrecisionError
-from symrel.numeric.arithmetic.balls import UNKNOWN, ball, rational
+from symrel.numeric.arithmetic.balls import UNKNOWN, ball, rational, real
 from symrel.numeric.arithmetic.floats import DTYPES, Approx, Array, FloatType, exact
 from symrel.numeric.arithmetic.precision import working_precision
 from symrel.numeric.chains.arrays import OutOfReach
@@ -96,13 +96,18 @@ class ExactPoint:
     at: BallEvaluator
     dtype: FloatType
     size: int = 1
+    _columns: dict[str, Array] = field(default_factory=dict)
 
     def column(self, name: str) -> Array:
-        return np.array(float(rational(self.at.real(symbol(name)))))
+        if name not in self._columns:
+            self._columns[name] = np.array(float(rational(real(self.at.values[name]))))
+        return self._columns[name]
 
     def scalar(self, value: Rat) -> tuple[Array, Array]:
-        found = Approx.of(self.at.real(value), self.dtype)
-        return np.asarray(found.value.real), np.asarray(found.error)
+        found = Approx.of(number := self.at.real(value), self.dtype)
+        near = self.dtype(found.value.real)
+        is_exact = isinstance(number, fmpq) and np.isfinite(near) and exact(near) == number
+        return np.asarray(near), np.asarray(0.0 if is_exact else found.error)
 
     def exact(self, value: Rat, point: int) -> Fraction:
         return _fraction(value, self.at)

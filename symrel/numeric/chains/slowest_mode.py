@@ -14,6 +14,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from symrel.numeric.arithmetic.floats import Array
+from symrel.numeric.chains import poisson
 
 NEGLIGIBLE = 1e-280  # smaller probabilities are near underflow, and are not compared
 
@@ -78,6 +79,44 @@ def continued(integrals: list[Array], decay: Array, elapsed: Array) -> Array:
     for i in range(order):
         result += integrals[order - i] * u**i / factorial(i)
     return result
+
+
+def discounted_weights(
+    time: Array, rate: float, decay: np.floating, integrals: int, count: int
+) -> Array:
+    """(integrals + 1, 3, count): the w_n of `poisson.integral_weights`, and sums a_n and b_n.
+
+    With q = 1 - decay/rate, a_n is the sum over l of q^l w_(n+l), and b_n that of q^l a_(n+l). Once
+    the Poisson weights lie beyond the count, the function's own w is 0, its a falls as
+    exp(-decay t), and so does its b, but for a gain of (rate - decay) a in each unit of time.
+    """
+    settled = np.minimum(time, (count**0.5 + 12) ** 2 / (rate - decay))
+    length = max(poisson.term_count(float(settled[0]) * rate) + integrals + 1, count)
+    sums = [poisson.integral_weights(settled * rate, rate, integrals, length)]
+    for _ in range(2):
+        sums.append(table := sums[-1].copy())
+        for shift in (2**k for k in range(length.bit_length())):  # doubles the terms summed
+            table[:, :-shift] += np.exp(shift * np.log1p(-decay / rate)) * table[:, shift:]
+    tables, elapsed = np.stack(sums, axis=1)[:, :, :count], time - settled
+    if not elapsed[0]:
+        return tables
+    tables[0, 0], decays, later = 0, np.reshape(decay, 1), np.empty_like(tables)
+    for order, table in enumerate(later):
+        table[:] = continued([x.ravel() for x in tables[: order + 1]], decays, elapsed).reshape(
+            3, -1
+        )
+        table[2] += (rate - decay) * tables[0, 1] * _ramp(order, decays, elapsed)
+    return later
+
+
+def _ramp(order: int, decay: Array, elapsed: Array) -> Array:
+    """u exp(-decay u), integrated so many times from 0 to the elapsed time."""
+    z = decay * elapsed
+    large = np.exp(-z)
+    for j in range(1, order + 1):
+        large = (_phi(j, z) - large) / np.maximum(z, 2)
+    small = _phi(order, z) - order * _phi(order + 1, z)
+    return elapsed ** (order + 1) * np.where(z < 2, small, large)
 
 
 def _phi(order: int, z: Array) -> Array:

@@ -20,7 +20,8 @@ from symrel.numeric.chains import poisson
 from symrel.numeric.chains.arrays import MOST_ENTRIES, Numbers, OutOfReach, data_of, shape_of
 from symrel.numeric.chains.generator import Generator
 from symrel.numeric.chains.squaring import square, squaring_count
-from symrel.numeric.chains.uniformization import uniformize
+from symrel.numeric.chains.terms import is_folded
+from symrel.numeric.chains.uniformization import Steps, uniformize
 
 # Rough seconds, measured on one core. They only rank the methods, and refuse what is hopeless.
 _PER_STEP = 8e-6
@@ -43,13 +44,16 @@ class Transient:
     integrals: int
     allowance: float
     depth: float  # about how many rates a value depends on
+    steps: Steps | None = None  # for a caller that wants the vectors of uniformization, at one time
 
     def values(self, times: Array) -> tuple[Array, Array]:
         """A row for each of the positive times, and by how much it amplifies a rounding error."""
         rate = self.generator.uniform_rate(float(times.max()))
         late = times * rate > _EARLY_STEPS
         steps = poisson.term_count(float(times.max()) * rate)
-        stepping = self._stepping_seconds(steps)
+        width = shape_of(self.start)[0] * shape_of(self.reward)[1]
+        fits = is_folded(times, rate, self.integrals, width) or 3 * steps * width <= MOST_ENTRIES
+        stepping = self._stepping_seconds(steps) if fits else np.inf
         squaring = self._squaring_seconds(times[late] if late.any() else times)
         is_accurate = steps / 2 + self.depth <= self.allowance
         if not affordable(squaring):
@@ -63,7 +67,7 @@ class Transient:
         if stepping <= squaring and (is_accurate or not late.any()):
             return self._uniformized(times, np.inf) or self._squared(times)
         most = min(_SETTLING_SHARE * squaring / self._stepping_seconds(1), self.allowance)
-        if most > _EARLY_STEPS and self._may_settle:
+        if most > _EARLY_STEPS and self.may_settle:
             found = self._uniformized(times, most)
             if found is not None and found[1].max() <= self.allowance:
                 return found
@@ -75,7 +79,7 @@ class Transient:
         return values, factors
 
     @property
-    def _may_settle(self) -> bool:
+    def may_settle(self) -> bool:
         return not len(self.generator.links.rows) and not (data_of(self.start) < 0).any()
 
     def _stepping_seconds(self, steps: float) -> float:
@@ -83,8 +87,6 @@ class Transient:
             self.generator,
             *map(shape_of, (self.start, self.reward)),
         )
-        if 3 * steps * rows * columns > MOST_ENTRIES:
-            return np.inf
         entries = len(generator.rates.rows) + len(generator.links.rows) + 2 * len(generator.exits)
         each = _PER_SPARSE_PRODUCT.get(generator.exits.itemsize, _PER_SPARSE_PRODUCT[16])
         return steps * (_PER_STEP + min(rows, columns) * entries * each)
@@ -104,11 +106,11 @@ class Transient:
 
     def _uniformized(self, times: Array, most_steps: float) -> tuple[Array, Array] | None:
         rows, columns = shape_of(self.start)[0], shape_of(self.reward)[1]
-        backward, most_steps = columns < rows, min(most_steps, MOST_ENTRIES / (rows * columns) / 2)
+        backward, rate = columns < rows, self.generator.uniform_rate(float(times.max()))
+        steps = self.steps or Steps(self.generator.step(rate), self.start, self.reward, backward)
         return uniformize(
-            self.generator, self.start, self.reward, times, self.integrals,
-            backward=backward, may_settle=self._may_settle and not backward, most_steps=most_steps,
-            allowance=self.allowance,
+            self.generator, steps, times, self.integrals, most_steps=most_steps,
+            may_settle=self.may_settle and not backward, allowance=self.allowance,
         )  # fmt: skip
 
     def _squared(self, times: Array) -> tuple[Array, Array]:

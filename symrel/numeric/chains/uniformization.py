@@ -17,10 +17,40 @@ import numpy as np
 from symrel.budget import Deadline
 from symrel.numeric.arithmetic.floats import Array
 from symrel.numeric.chains import poisson, slowest_mode
-from symrel.numeric.chains.arrays import Numbers, dense, operator, transposed
+from symrel.numeric.chains.arrays import (
+    MOST_ENTRIES,
+    Numbers,
+    OutOfReach,
+    dense,
+    operator,
+    transposed,
+)
 from symrel.numeric.chains.generator import Generator
+from symrel.numeric.chains.terms import Terms, terms_for
+
+BLOCK = 32  # steps that the pass back takes at a time
 
 _FIRST_LOOK = 64  # steps before the shape is first compared
+_MOST_KEPT = 30_000_000  # numbers: 240 MB of doubles
+
+
+class Kept:
+    """The vectors of about ``count`` steps. Where memory ends, only the first of each block."""
+
+    def __init__(self, like: Array, count: int) -> None:
+        blocks = min(count // BLOCK + 3, _MOST_KEPT // (BLOCK * like.size))
+        self.table = np.empty((blocks * BLOCK, *like.T.shape), like.dtype)
+        self.firsts: dict[int, Array] = {}
+
+    def add(self, k: int, x: Array) -> None:
+        if k < len(self.table):
+            self.table[k] = x.T
+        elif not k % BLOCK and k <= self.most_steps(x):
+            self.firsts[k] = x
+
+    @staticmethod
+    def most_steps(like: Array) -> int:
+        return BLOCK * MOST_ENTRIES // like.size
 
 
 class Steps:
@@ -32,14 +62,18 @@ class Steps:
         self.step, self.reading = operator(transposed(step)), operator(transposed(reward))
         self.x = np.ascontiguousarray(dense(start)[0].T)
         self.backward, self.steps = backward, 0
-        self.outputs: list[Array] | None = []
+        self.outputs: Terms | None = None
+        self.kept: Kept | None = None
         self.depth, self._reached = 0, 0  # the steps until no more states are reached
+        self._forgets: bool | None = None
 
     def advance(self, count: int) -> None:
-        x, step, reading, outputs = self.x, self.step, self.reading, self.outputs
+        x, step, reading, outputs, kept = self.x, self.step, self.reading, self.outputs, self.kept
         for k in range(self.steps, self.steps + count):
             if outputs is not None:
-                outputs.append(reading @ x)
+                outputs.append(reading @ x if self.backward else (reading @ x).T)
+            if kept is not None:
+                kept.add(k, x)
             if self.depth == k and (reached := int(np.count_nonzero(x))) > self._reached:
                 self.depth, self._reached = k + 1, reached
             x = step @ x
@@ -50,13 +84,28 @@ class Steps:
 
     def scrambled(self) -> Self:
         probe = copy.copy(self)
-        probe.x, probe.outputs = self.x * slowest_mode.scrambling(self.x.shape), None
+        probe.x = self.x * slowest_mode.scrambling(self.x.shape)
+        probe.outputs = probe.kept = None
         return probe
 
-    def terms(self) -> Array:
-        """A row for each k, with the entries of that term in reading order."""
-        table = np.array(self.outputs)
-        return (table if self.backward else table.transpose(0, 2, 1)).reshape(self.steps, -1)
+    def forgets_its_start(self) -> bool:
+        """To be asked once the shape is at rest."""
+        if self._forgets is None:
+            self._forgets = slowest_mode.forgets_its_start(self, noise(self.steps, self.x))
+        return self._forgets
+
+    def block(self, first: int, count: int) -> Array:
+        """A block's first vectors, as (count, rows, states). Any not kept are computed again."""
+        assert self.kept is not None
+        self.advance(max(first + count - self.steps, 0))
+        if first < len(self.kept.table):
+            return self.kept.table[first : first + count]
+        if first not in self.kept.firsts:
+            raise OutOfReach("the steps of uniformization do not fit in memory")
+        found = [self.kept.firsts[first]]
+        while len(found) < count:
+            found.append(self.step @ found[-1])
+        return np.array([x.T for x in found])
 
     def largest_term(self) -> float:
         """A bound on the entries of the terms to come."""
@@ -66,14 +115,17 @@ class Steps:
         return float(sizes.sum(axis=0).max() * abs(self.reading).max())
 
 
+def noise(steps: int, like: Array) -> float:
+    """The relative distance between shapes that the roundings of so many steps may cause."""
+    return float(np.finfo(like.dtype).eps) * (steps / 16 + 8)
+
+
 def uniformize(
     generator: Generator,
-    start: Numbers,
-    reward: Numbers,
+    steps: Steps,
     times: Array,
     integrals: int,
     *,
-    backward: bool,
     may_settle: bool,
     most_steps: float,
     allowance: float,
@@ -84,8 +136,11 @@ def uniformize(
     sooner if a rounding error may be amplified ``allowance`` times.
     """
     rate = generator.uniform_rate(float(times.max()))
-    means = times * rate
-    steps, deadline = Steps(generator.step(rate), start, reward, backward), Deadline()
+    means, deadline = times * rate, Deadline()
+    terms = steps.outputs = terms_for(
+        times, rate, integrals, steps.x.shape[1] * steps.reading.shape[0]
+    )
+    most_steps = min(most_steps, terms.most)
     needed = poisson.term_count(float(means.max())) + integrals
     while steps.steps < needed:
         if steps.steps > most_steps:
@@ -98,60 +153,36 @@ def uniformize(
         steps.advance(stretch)
         if may_settle and 2 * steps.steps < needed:
             unit = float(np.finfo(times.dtype).eps)
-            distance, noise = slowest_mode.distance(before, steps.x), unit * (steps.steps / 16 + 8)
+            distance = slowest_mode.distance(before, steps.x)
             drift = (distance / unit / stretch + 1) * needed  # if it went on like that to the end
             if drift <= allowance / 2:
-                values, factors = _with_slowest_mode(steps, generator, rate, times, integrals)
+                values, factors = _with_slowest_mode(steps, terms, generator)
                 return values, factors + drift
-            if distance <= noise:
-                if slowest_mode.forgets_its_start(steps, noise):
-                    return _with_slowest_mode(steps, generator, rate, times, integrals)
+            if distance <= noise(steps.steps, times):
+                if steps.forgets_its_start():
+                    return _with_slowest_mode(steps, terms, generator)
                 may_settle = False
     while True:
-        values = poisson.mixture(_integrals(steps.terms(), rate, integrals)[-1], means)
-        if not _needs_more(
-            steps, values, means, times**integrals / factorial(integrals), integrals
-        ):
+        values = terms.values()
+        if not _needs_more(steps, terms, values):
             return values, means / 2 + min(steps.depth, steps.steps)
         steps.advance(steps.steps // 4 + 8)
 
 
-def _integrals(terms: Array, rate: float, count: int) -> list[Array]:
-    """The terms of a function and of its repeated integrals."""
-    tables = [terms]
-    for _ in range(count):
-        tables.append(poisson.integrated(tables[-1], rate))
-    return tables
-
-
-def _needs_more(steps: Steps, values: Array, means: Array, growth: Array, integrals: int) -> bool:
+def _needs_more(steps: Steps, terms: Terms, values: Array) -> bool:
     """Whether the terms left out could show in some value, however tiny that is."""
+    means, integrals = terms.times * terms.rate, terms.integrals
+    growth = terms.times**integrals / factorial(integrals)
     left_out = poisson.tail_weight(means, steps.steps - integrals) * growth * steps.largest_term()
     sizes = abs(values)
     if steps.depth + integrals < steps.steps:  # then what has been 0 so far stays 0
-        sizes = np.where(steps.terms().any(axis=0), sizes, np.inf)
+        sizes = np.where(terms.seen(), sizes, np.inf)
     return bool((left_out > np.finfo(values.dtype).eps * sizes.min(axis=1) / 16 + 1e-305).any())
 
 
-def _with_slowest_mode(
-    steps: Steps, generator: Generator, rate: float, times: Array, integrals: int
-) -> tuple[Array, Array]:
-    """The terms go on as a geometric series, and the function soon after as one exponential."""
-    masses = steps.x.sum(axis=0)
+def _with_slowest_mode(steps: Steps, terms: Terms, generator: Generator) -> tuple[Array, Array]:
+    masses, times = steps.x.sum(axis=0), terms.times
     decays = generator.exits @ steps.x / np.where(masses > 0, masses, 1)
-    terms = steps.terms()
-    decays = np.repeat(decays, terms.shape[1] // len(decays))
-    # From this mean on, the mixture has all of its weight in the geometric part.
-    settled_mean = (steps.steps**0.5 + 12) ** 2 / float(1 - decays.max() / rate)
-    k = np.arange(1, poisson.term_count(settled_mean) + integrals + 2 - steps.steps)[:, None]
-    terms = np.vstack([terms, terms[-1] * np.exp(k * np.log1p(-decays / rate))])
-    tables = _integrals(terms, rate, integrals)
-
-    settled_time = np.array([settled_mean], times.dtype) / rate
-    late = times > settled_time
-    values = np.empty((len(times), terms.shape[1]), terms.dtype)
-    values[~late] = poisson.mixture(tables[-1], times[~late] * rate)
-    at_settling = [poisson.mixture(table, settled_time * rate) for table in tables]
-    values[late] = slowest_mode.continued(at_settling, decays, times[late] - settled_time)
-    decayed = np.minimum(times * decays.max(), 1 if integrals else 700)
-    return values, (np.minimum(times * rate, steps.steps) / 2 + steps.depth) * (1 + decayed / 4)
+    decayed = np.minimum(times * decays.max(), 1 if terms.integrals else 700)
+    factors = (np.minimum(times * terms.rate, steps.steps) / 2 + steps.depth) * (1 + decayed / 4)
+    return terms.continued(decays), factors
