@@ -132,6 +132,7 @@ PAGES = (
             "Making the runs": "simulate Simulation",
             "Reading an estimate": "Estimate Estimate.* Sample Sample.*",
             "Simulated measures": "Simulation.*",
+            "Simulated rewards": "Simulation.reward Simulation.accumulated_reward",
         },
     ),
     Page(

@@ -195,8 +195,9 @@ class Duration(Summaries):
         Raises
         ------
         ModelError
-            If the time is sure to have passed by t, or t is ``oo`` and the time is neither
-            phase-type, as those of a Markov model are, nor one of the named distributions.
+            If the time is sure to have passed by t, or t is ``oo`` and the limit is not derived.
+            It is for the named distributions, and for a model with phase-type, fixed or uniform
+            times, unless it has maintenance or a cycle of fixed times.
 
         Examples
         --------
