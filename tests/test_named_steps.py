@@ -203,3 +203,21 @@ def test_large_formulas_are_compared_without_an_expansion():
     system = sr.System(units, works=" & ".join(f"(u{i} | u{i + 1})" for i in range(0, 40, 2)))
     assert 1 - system.availability(sr.oo) == system.unavailability(sr.oo)
     assert system.availability(sr.oo) != system.unavailability(sr.oo)
+
+
+def test_parts_in_series_stay_factors_beside_a_vote():
+    units = {f"pump{i}": sr.Component("lambda", "mu") for i in (1, 2, 3)}
+    units |= {name: sr.Component(f"lambda_{name}", "mu") for name in ("valve", "pipe")}
+    system = sr.System(units, works="valve & pipe & at_least(2, pump1, pump2, pump3)")
+    last = str(system.unavailability(oo)).splitlines()[-1]
+    assert last == "f = 1 - A_pipe*A_pump**2*A_valve*(3 - 2*A_pump)"
+
+
+def test_an_average_prints_as_a_level_and_its_decays():
+    average = plant().mean_unavailability()
+    assert len(average.expr.args) == 6  # the level, and a term for each set of like units
+    point = {"lambda_v": 0.25, "lambda_p": 0.5, "mu": 2, "t": 1.5}
+    assert read_back(
+        str(average).replace("lambda_", "l"),
+        {name.replace("lambda_", "l"): x for name, x in point.items()},
+    ) == pytest.approx(average(point), rel=1e-12)

@@ -213,12 +213,12 @@ def test_decimals_keep_the_count_of_cycles_exact():
 
 def test_a_step_is_cited_only_if_its_sentence_is_the_same():
     writer = writer_of(UNIT)
-    for sentence in "With x for the rates,", "With x for the means,", "With x for the rates,":
+    for sentence in "With $x$ for the rates,", "With $x$ for the means,", "With $x$ for the rates,":
         steps = [Step(sentence, r"y = \frac{x}{2}"), Step("So", "z = y")]
         writer._write_steps(steps, [False, True])
     text = writer.document.latex()
     assert (text.count("for the rates"), text.count("for the means")) == (1, 1)
-    assert text.count("Recall") == 1 and "Recall (1). So" in text
+    assert text.count("Recall") == 1 and "Recall (1). As before," in text
 
 
 def test_a_limit_on_terms_replaces_the_reports_own():

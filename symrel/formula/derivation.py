@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias, overload
 
 from symrel.algebra.field import Rat
-from symrel.algebra.matrices import Matrix
+from symrel.algebra.matrices import Matrix, entries
 from symrel.budget import trial
 from symrel.errors import SymrelError
 
@@ -103,15 +103,34 @@ class Derivation(Sequence[Step]):
         >>> print(sr.Exponential("mu").mean().derivation.latex())
         The mean follows from ...
         """
-        return "\n".join(f"{step.sentence}\n\\[ {step.equation} \\]" for step in self)
-
-    def __repr__(self) -> str:
         return "\n".join(
-            f"{i}. {step.sentence}\n   {step.equation}" for i, step in enumerate(self, 1)
+            f"{sentence}\n\\[ {equation} \\]" for sentence, equation in self._written()
         )
 
+    def _written(self) -> Iterator[tuple[str, str]]:
+        """Each sentence with its equation. What recurs is named once for all of them."""
+        from symrel.printing.equations import Equations
+        from symrel.printing.layout import aligned
+        from symrel.printing.notation.vocabulary import Vocabulary
+
+        values = [x for step in self if step._value is not None for x in entries(step._value)]
+        names = {name for value in values for name in value.names}
+        vocabulary = Vocabulary()
+        vocabulary.add_repeats(values)
+        vocabulary.keep_clear_of(names)
+        symbols = self._steps[0]._symbols if self._steps else {}
+        equations = Equations(symbols, vocabulary=vocabulary, parameters=names)
+        for step in self:
+            yield step.sentence, aligned(equations.rows(step._statement, step._value))
+
+    def __repr__(self) -> str:
+        steps = enumerate(self._written(), 1)
+        return "\n".join(f"{i}. {sentence}\n   {equation}" for i, (sentence, equation) in steps)
+
     def _repr_markdown_(self) -> str:
-        return "\n\n".join(f"{step.sentence}\n\n$${step.equation}$$" for step in self)
+        return "\n\n".join(
+            f"{sentence}\n\n$${equation}$$" for sentence, equation in self._written()
+        )
 
 
 def _mean_from_slope(value: Rat) -> Step:

@@ -10,6 +10,8 @@ from symrel.algebra.calculus import vanishes
 from symrel.algebra.delays import delayed_parts, delays
 from symrel.algebra.field import Rat, S, T, total
 from symrel.algebra.functions import INFINITY
+from symrel.algebra.inverse import InverseLaplace
+from symrel.algebra.residues import is_rational
 from symrel.errors import ModelError
 from symrel.formula.derivation import DurationExplanation
 from symrel.formula.distribution import Distribution
@@ -31,6 +33,16 @@ def read_time(scope: Scope, t: Quantity) -> Rat | None:
             "t is one time here; for many, call the formula, as in availability()(t=[1, 2])"
         )
     return None if is_infinite(t) else scope.read(t, "the time t", Constraint.TIME, allow="t")
+
+
+def _density_sentence(density: Rat) -> str:
+    """A sum of exponentials leaves room for an atom only at 0."""
+    is_smooth = all(
+        atom.label == "exp" or (isinstance(atom, InverseLaplace) and is_rational(atom.args[0]))
+        for atom in density.atoms
+    )
+    which = "for $t > 0$" if is_smooth and density.atoms else "of the continuous part"
+    return f"Inverting the transform gives the density {which}:"
 
 
 class Duration(Summaries):
@@ -70,7 +82,7 @@ class Duration(Summaries):
         t: Quantity,
         method: Callable[..., Formula],
         function: Callable[[Rat | None], Rat],
-        sentence: str,
+        sentence: str | Callable[[Rat], str],
         statement: str,
         transform: Callable[[], Rat] | None = None,
     ) -> Formula:
@@ -78,6 +90,7 @@ class Duration(Summaries):
         scope, steps = self._scope.joined(), self._steps()
         time = read_time(scope, t)
         value = function(time)
+        sentence = sentence if isinstance(sentence, str) else sentence(value)
         if time is None:
             statement = statement.replace("(t)", r"(\infty)")
         elif time != T:
@@ -114,7 +127,7 @@ class Duration(Summaries):
             t,
             Duration.pdf,
             lambda time: Rat.of(0) if time is None else distribution.pdf(time),
-            "Inverting the transform gives the density of the continuous part:",
+            _density_sentence,
             "f(t)",
             lambda: distribution.transform() - distribution.jumps(),
         )

@@ -136,7 +136,7 @@ class Equations:
         return Layout(self.room).rows(statement)
 
     def short_form(self, value: Rat | Matrix, room: float) -> str | None:
-        """The value as one line of at most so many ems, if it is that short.
+        """The value as one line of about so many ems at most, if it is that short.
 
         The names that it brings in are left to `definitions`.
         """
@@ -151,7 +151,7 @@ class Equations:
         found = []
         for write, expr in forms:
             rows = Layout(self.room, glossary=write.glossary.copy()).definitions(write.fresh)
-            if width(text := latex(expr)) <= room and len(rows) <= _MOST_DEFINING_ROWS:
+            if width(text := latex(expr)) <= _OVERHANG * room and len(rows) <= _MOST_DEFINING_ROWS:
                 found.append((_length([text, *rows]), text, write))
         if not found:
             return None

@@ -28,6 +28,7 @@ from symrel.errors import LimitError
 from symrel.printing.expressions import SympyWriter
 from symrel.printing.latex import Name, ShortName
 from symrel.printing.layout import PAGE, Layout, with_arguments
+from symrel.printing.notation.factors import symbol_count
 from symrel.printing.notation.writer import NamingWriter
 from symrel.printing.shortening import term_count
 from symrel.printing.steps import Notation, program_steps, size_in_words, written
@@ -119,7 +120,7 @@ class NamedSteps:
             for name in names:
                 if meaning is None:
                     is_new = (key := ("step", expr)) not in write.glossary
-                    text = with_arguments(write.glossary.name(key, "y"), expr).name
+                    text = with_arguments(write.glossary.name(key, r"\mathcal{Y}"), expr).name
                 else:
                     times = [x for x, own in (("t", "t"), ("u", str(U))) if own in meaning.names]
                     stem = name_latex(name) + f"({', '.join(times)})" * bool(times)
@@ -257,7 +258,7 @@ def _common_label(labels: list[str]) -> str:
 
 
 def _factored_size(polynomial: Rat) -> int:
-    return sum(len(factor.num) for factor, _ in factors(polynomial)) if polynomial else 0
+    return sum(symbol_count(x.num) for x, _ in factors(polynomial)) if polynomial else 0
 
 
 def _ratio(value: Rat, most_terms: int) -> Rat | None:

@@ -13,7 +13,7 @@ from flint import arb
 from sympy import Expr
 
 from symrel.algebra.coefficients import coefficient_list, coefficients, factored
-from symrel.algebra.field import Atom, Generator, Parameter, Rat, all_atoms, total
+from symrel.algebra.field import ZERO, Atom, Generator, Parameter, Rat, T, all_atoms, total
 from symrel.algebra.functions import U
 from symrel.algebra.integrals import NamedTransform
 from symrel.algebra.residues import LAPLACE
@@ -131,9 +131,27 @@ class RatioWriter(ABC):
         of_time = [atom for atom in value.atoms if "t" in atom.names and atom.label != "floor"]
         if of_time and "t" not in value.denominator.names and value.size < _MOST_FACTORED:
             return [self.collected(value, of_time)]
+        if of_time and value.size < _MOST_FACTORED and (average := self._average(value, of_time)):
+            return [average]
         if self.digits and value.den.is_constant() and not value.den.is_one():
             return [self._with_decimals(value)]
         return self._fraction(value)
+
+    def _average(self, value: Rat, of_time: Sequence[Atom]) -> Expr | None:
+        """The average of a sum of exponentials up to t: a level, and terms c (1 - exp(-a t))/t."""
+        integral = value * T
+        if "t" in integral.denominator.names or any(atom.label != "exp" for atom in of_time):
+            return None
+        terms = coefficients(integral, [Parameter("t"), *of_time])
+        level = terms.pop((1, *[0] * len(of_time)), ZERO)
+        if any(powers[0] for powers in terms) or total(terms.values()):
+            return None
+        decays = (
+            self(-weight, 1 - self._monomial(of_time, powers[1:]), 1 / self.symbol("t"))
+            for powers, weight in terms.items()
+            if any(powers)
+        )
+        return sympy.Add(self(level), *decays)
 
     def _fraction(self, value: Rat) -> list[Expr]:
         """A number and powers of polynomials. A difference takes up the minus sign if one can."""

@@ -21,6 +21,7 @@ _WORDS = {rf"\{word}" for word in ("sin", "cos", "sinh", "cosh", "log", "exp", "
 _WIDTHS = {
     **dict.fromkeys("0123456789/*", 0.5),
     **dict.fromkeys("()[]|ijlt", 0.39),
+    **dict.fromkeys("cepqrs", 0.5),
     **dict.fromkeys("mwMWN", 0.95),
     **dict.fromkeys([r"\left", r"\right"], 0.15),
     **dict.fromkeys([r"\displaystyle", r"\mathcal", r"\mathbf", r"\bar", r"\tilde"], 0.0),

@@ -20,7 +20,12 @@ from symrel.reports.document import ROOM, Document
 from symrel.reports.kinds import Description
 from symrel.reports.symbols import vocabulary_of
 
-_IN_TEXT = 19.0  # ems up to which a step on the way to a result stands within its sentence
+_FIXED_SYMBOLS = {
+    *"UCDWF",
+    r"\tau",
+    "t > 0",
+}  # the sets of states, and others that keep their sense
+_IN_TEXT = 22.0  # ems up to which a step on the way to a result stands within its sentence
 
 _Key: TypeAlias = tuple[str, str, Hashable]  # the sentence, the statement and the value of a step
 
@@ -41,7 +46,7 @@ class DerivationWriter:
         self.most_terms = self._forms.most_terms
         self._numbers: dict[_Key, int] = {}  # of the steps that have been shown
         self._latest: dict[str, _Key] = {}  # the step that last defined a symbol
-        self._explained: set[tuple[str, str]] = set()
+        self._said: set[str] = set()
 
     @cached_property
     def _derived(self) -> list[Derived]:
@@ -110,49 +115,71 @@ class DerivationWriter:
     def _write_steps(self, steps: Sequence[Step], are_results: Sequence[bool]) -> None:
         """Write each step, unless it stands above and is no result.
 
-        Its sentence must be the same too, since that may define the equation's symbols. A result
-        that is found as an earlier one was joins the equation before it, without the sentence.
+        Its sentence must be the same too, since that may define the equation's symbols.
         """
-        text: list[str] = []
-        cited: list[int] = []
-        rows: list[str] = []
-        shown: list[_Key] = []  # the steps that the rows hold
-
-        def finish() -> None:
-            if rows:
-                number = self.document.equation(" ".join(text), rows)
-                self._numbers |= dict.fromkeys(shown, number)
-                del text[:], rows[:], shown[:]
-
+        passage = _Passage(self.document, self._numbers)
         for step, is_result in zip(steps, are_results):
             key, left, value = _key(step), _left(step), step._value
             is_current, self._latest[left] = self._latest.get(left) == key, key
             if not is_result and (is_current or key in self._numbers):
-                cited += [self._numbers[key]] if key in self._numbers else []
+                passage.cite(key)
                 continue
-            is_routine = is_result and not cited and key[:2] in self._explained
-            self._explained.add(key[:2])
-            is_numerical = value is not None and is_inverted_numerically(value)
-            own = [] if is_numerical else self.equations.rows(step._statement, value)
-            if left in self._unique and own:
+            is_routine = step.sentence in self._said and not _may_define(step.sentence)
+            self._said.add(step.sentence)
+            if value is not None and is_inverted_numerically(value):
+                passage.say(f"{step.sentence} ${step._statement}$, which is found numerically.")
+                continue
+            rows = self.equations.rows(step._statement, value)
+            if left in self._unique:
                 self.equations.remember(left, value)
-            if is_routine and rows and own:
-                rows[-1] += ";"
+            if is_routine and passage.has_equation:
+                passage.show(key, rows)
+            elif not is_result and len(rows) == 1 and _suits_text(line := unaligned(rows[0])):
+                passage.say(f"{step.sentence} ${line}$.")
             else:
-                finish()
-                text += [f"Recall {', '.join(f'({n})' for n in sorted(set(cited)))}."] * bool(cited)
-                text.append(step.sentence)
-                cited = []
-            if is_numerical:
-                text.append(f"${step._statement}$, which is found numerically.")
-            elif not is_result and len(own) == 1 and _suits_text(line := unaligned(own[0])):
-                text.append(f"${line}$.")
-            else:
-                rows += own
-                shown.append(key)
-        finish()
-        if text:
-            self.document.add(" ".join(text))
+                passage.say("As before," if is_routine else step.sentence)
+                passage.show(key, rows)
+        passage.end()
+
+
+class _Passage:
+    """Sentences and the equation that follows them. ``numbers`` gets that of each step shown."""
+
+    def __init__(self, document: Document, numbers: dict[_Key, int]) -> None:
+        self._document, self._numbers = document, numbers
+        self._sentences: list[str] = []
+        self._cited: set[int] = set()
+        self._rows: list[str] = []
+        self._shown: list[_Key] = []
+
+    @property
+    def has_equation(self) -> bool:
+        return bool(self._rows) and not self._cited
+
+    def cite(self, key: _Key) -> None:
+        self._cited |= {self._numbers[key]} if key in self._numbers else set()
+
+    def say(self, sentence: str) -> None:
+        if self._rows:
+            self.end()
+        if self._cited:
+            self._sentences.append(f"Recall {', '.join(f'({n})' for n in sorted(self._cited))}.")
+        self._sentences.append(sentence)
+        self._cited = set()
+
+    def show(self, key: _Key, rows: Sequence[str]) -> None:
+        if self._rows:
+            self._rows[-1] += ";"
+        self._rows += rows
+        self._shown.append(key)
+
+    def end(self) -> None:
+        if self._rows:
+            number = self._document.equation(" ".join(self._sentences), self._rows)
+            self._numbers |= dict.fromkeys(self._shown, number)
+        elif self._sentences:
+            self._document.add(" ".join(self._sentences))
+        self._sentences, self._rows, self._shown = [], [], []
 
 
 def _distinct(formulas: Sequence[Formula]) -> list[Step]:
@@ -172,6 +199,11 @@ def _key(step: Step) -> _Key:
     value: Value | None = step._value
     entries = value if value is None or isinstance(value, Rat) else tuple(map(tuple, value))
     return step.sentence, step._statement, entries
+
+
+def _may_define(sentence: str) -> bool:
+    """Whether it has a symbol that it may give a meaning, and so must be said each time."""
+    return not _FIXED_SYMBOLS.issuperset(sentence.split("$")[1::2])
 
 
 def _suits_text(line: str) -> bool:

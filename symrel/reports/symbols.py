@@ -14,7 +14,6 @@ from symrel.formula.derivation import Value
 from symrel.models.base import BaseModel
 from symrel.models.model import Model
 from symrel.printing.notation.vocabulary import Vocabulary
-from symrel.printing.text import name_latex
 from symrel.reports.kinds.systems import system_within
 from symrel.reports.states import StateSpace
 from symrel.theory.markov import MarkovSystem
@@ -34,13 +33,7 @@ def vocabulary_of(model: BaseModel, derivations: Sequence[Sequence[Value]]) -> V
     vocabulary.add_derivations(scalars)
     stated = {id(x): x for values in derivations for x in values}.values()
     vocabulary.add_repeats(entry for value in stated for entry in matrices.entries(value))
-    taken = {_letters(name_latex(name)) for name in model.parameters}
-    vocabulary.abbreviations = [
-        x
-        for x in vocabulary.abbreviations
-        if _letters(x.stem) not in taken
-        and not (x.numbered and any(name.startswith(x.stem) for name in taken))
-    ]
+    vocabulary.keep_clear_of(model.parameters)
     return vocabulary
 
 
@@ -77,8 +70,3 @@ def _subscript(text: str) -> str:
     if text.isascii() and text.isdigit():
         return text
     return rf"\mathrm{{{text}}}" if re.fullmatch("[A-Za-z0-9]+", text) else rf"\text{{{text}}}"
-
-
-def _letters(latex: str) -> str:
-    """A symbol without what a reader might overlook: the style of its letters, and commas."""
-    return re.sub(r"\\mathrm|\\text|[{}, ]", "", latex)

@@ -13,6 +13,7 @@ from symrel.algebra.inverse import InverseLaplace
 from symrel.algebra.residues import is_rational
 from symrel.printing.notation.factors import factorised
 from symrel.printing.shortening import shortened, term_count, with_complements
+from symrel.printing.text import name_latex
 
 MOST_TERMS = 1000  # of a value that is looked into
 
@@ -118,9 +119,24 @@ class Vocabulary:
             stem = r"\mathcal{D}" if polynomial in below else r"\mathcal{N}"
             self._add(Abbreviation(Kind.PART, stem, polynomial, numbered=True))
 
+    def keep_clear_of(self, parameters: Iterable[str]) -> None:
+        """Drop the names that a reader could take for parameters."""
+        taken = {_letters(name_latex(name)) for name in parameters}
+        self.abbreviations = [
+            x
+            for x in self.abbreviations
+            if _letters(x.stem) not in taken
+            and not (x.numbered and any(name.startswith(f"{x.stem}_") for name in taken))
+        ]
+
     def _add(self, new: Abbreviation) -> None:
         if new.meaning.names and all(x.meaning != new.meaning for x in self.abbreviations):
             self.abbreviations.append(new)
+
+
+def _letters(latex: str) -> str:
+    """A symbol without what a reader might overlook: the style of its letters, and commas."""
+    return re.sub(r"\\mathrm|\\text|[{}, ]", "", latex)
 
 
 def _ratios(values: Iterable[Rat]) -> Iterator[Rat]:

@@ -136,7 +136,9 @@ class NamingWriter(SympyWriter):
         return form if plain > _SHORT and form.length < most else None
 
     def _is_at_hand(self, name: Abbreviation) -> bool:
-        """Whether it is defined, or recurs so that it will be."""
+        """Whether it is defined, or recurs so that it will be. Total rates go together."""
+        if name.kind is Kind.TOTAL_RATE:
+            return any(x.kind is name.kind and x.meaning in self.glossary for x in self._names)
         is_chosen = name.kind in (Kind.EXPONENTIAL, Kind.PART, Kind.RESULT)
         return is_chosen or name.meaning in self.glossary
 
