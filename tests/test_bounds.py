@@ -186,3 +186,11 @@ def test_replacement_at_an_age():
     formula = sr.SemiMarkov(clocks, down=[1, 2]).unavailability(oo)
     right = formula(eta=12, T=2), formula(eta=10, T=1)
     assert formula.bounds(eta=(10, 12), T=(1, 2)) == pytest.approx(right, rel=1e-6)
+
+
+def test_an_average_over_staggered_tests():
+    units = {x: sr.Component(x, test_every=6, first_test=i) for i, x in enumerate("abcde", 1)}
+    average = sr.System(units, works="at_least(2, a, b, c) & (d | e)").mean_unavailability(oo)
+    assert "Integral" in str(average)
+    right = tuple(average(dict.fromkeys("abcde", x)) for x in (0.001, 0.02))
+    assert average.bounds(dict.fromkeys("abcde", (0.001, 0.02))) == pytest.approx(right, rel=1e-6)

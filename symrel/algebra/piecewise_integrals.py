@@ -45,7 +45,7 @@ from symrel.errors import LimitError, ModelError
 _MOST_PIECES, _MOST_TERMS = 24, 400
 _TRIAL_WORK, _TRIAL_TERMS = 1e5, 2e4
 _WORK_PER_TERM = 100
-_MOST_PIECES_ON_REQUEST = 1000
+_MOST_PIECES_ON_REQUEST, _MOST_SMOOTH_PIECES = 1000, 100
 
 
 class _NoClosedForm(Exception):
@@ -75,7 +75,9 @@ class PiecewiseIntegral(DefiniteIntegral, SingularAtom):
             for sign, limit in ((-1, low), (1, high))
             if (slope := derivative(limit, name))
         ]
-        return total([*ends, integral(derivative(integrand, name), low, high)])
+        if change := derivative(integrand, name):  # its closed form would be longer still
+            ends.append(_atom(change, low, high))
+        return total(ends)
 
     def near_zero(self, name: str) -> Rat:
         """The variable is rescaled, so that the parameter is in the integrand alone."""
@@ -136,6 +138,15 @@ def just_after(value: Rat, point: Rat, *, positive: Collection[Rat] = ()) -> Rat
     with suppress(_NoClosedForm):
         value, _, _ = next(_Cutter(positive).pieces(value, point, INFINITY))
     return substitute(value, {DUMMY: point})
+
+
+def smooth_pieces(atom: PiecewiseIntegral) -> list[tuple[Rat, Rat, Rat]] | None:
+    """The integrand's forms, each with its two limits. None if they are many, or in no order."""
+    with suppress(_NoClosedForm):
+        cutter = _Cutter((), _MOST_SMOOTH_PIECES)
+        cutter.require_few(*atom.args)
+        return list(cutter.pieces(*atom.args))
+    return None
 
 
 class CommonPeriod(Atom):
@@ -204,9 +215,9 @@ def switches(value: Rat) -> Iterator[tuple[Atom, Rat]]:
 class _Cutter:
     """Cuts a range into pieces without jumps, as far as their order can be told."""
 
-    def __init__(self, positive: Collection[Rat]) -> None:
+    def __init__(self, positive: Collection[Rat], most: int = _MOST_PIECES) -> None:
         self._positive = positive
-        self._left = _MOST_PIECES_ON_REQUEST if is_expanding() else _MOST_PIECES
+        self._left = _MOST_PIECES_ON_REQUEST if is_expanding() else most
 
     def _sign(self, value: Rat) -> int:
         if (sign := value.sign()) is not None:
@@ -244,7 +255,7 @@ class _Cutter:
             if not (is_nested or isinstance(atom, InverseLaplace)):
                 level, slope = coefficient_list(switch, DUMMY)
                 with suppress(_NoClosedForm):
-                    cuts.update(_Cutter(self._positive)._cuts(level, slope, low, high, atom))
+                    cuts.update(_Cutter(self._positive, self._left)._cuts(level, slope, low, high, atom))
             if len(cuts) > self._left:
                 raise _NoClosedForm
 

@@ -4,8 +4,8 @@
     divides the box until the bounds are tight.
 ``slopes.py``
     encloses an expression over one box, by its slopes from one corner.
-``functions.py``, ``steps.py``, ``chains.py``, ``transient.py``
-    the rules for named functions, programs of steps, matrix expressions and exp(Q t).
+``functions.py``, ``steps.py``, ``chains.py``, ``transient.py``, ``integrals.py``
+    the rules for named functions, programs of steps, matrix expressions, exp(Q t) and averages.
 ``remainders.py``
     a form in which exponentials do not cancel.
 ``intervals.py``

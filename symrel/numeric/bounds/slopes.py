@@ -14,14 +14,17 @@ from typing import TypeAlias
 
 from flint import arb
 
+from symrel.algebra.definite import DUMMY
 from symrel.algebra.field import Atom, Generator, Parameter, Poly, Rat
 from symrel.algebra.functions import NamedFunction
 from symrel.algebra.lambert import Lambert
+from symrel.algebra.piecewise_integrals import PiecewiseIntegral
 from symrel.algebra.steps.result import Result
 from symrel.algebra.unexpanded.entry import Entry
 from symrel.errors import ModelError
 from symrel.numeric.bounds.chains import Quotient
 from symrel.numeric.bounds.functions import function_range, function_slope
+from symrel.numeric.bounds.integrals import Pieces
 from symrel.numeric.bounds.intervals import ONE, ZERO, Interval, Unbounded, Work
 from symrel.numeric.bounds.remainders import Remainder, with_remainders
 from symrel.numeric.bounds.steps import step_slopes
@@ -31,7 +34,7 @@ from symrel.numeric.gradient import Reversible, Reversibles
 Box: TypeAlias = Mapping[str, Interval]
 Point: TypeAlias = Mapping[str, arb]
 
-ENCLOSED = NamedFunction | Lambert | Result | Entry  # the atoms that have a rule
+ENCLOSED = NamedFunction | Lambert | Result | Entry | PiecewiseIntegral  # the atoms that have a rule
 REST = ""  # in place of a name: a change that no slope describes, as at a jump
 
 _SMALL = 2  # an exponent up to which the series may be the better form
@@ -61,6 +64,10 @@ class _Quotients(Cache[Entry, Quotient]):
     pass
 
 
+class _Pieces(Cache[Atom, Pieces]):
+    pass
+
+
 class Enclosure:
     """``narrowed`` may give a closer range for an input of a program or a chain."""
 
@@ -73,6 +80,7 @@ class Enclosure:
         narrowed: Callable[[Rat, Box], Interval | None],
     ) -> None:
         self.box, self.caches, self.work, self.narrowed = box, caches, work, narrowed
+        self.centre = centre
         self.offsets = {name: x - centre[name] for name, x in box.items()} | {REST: ONE}
         self._values: dict[Rat, Form] = {}
         self._generators: dict[Generator, Form] = {
@@ -148,6 +156,8 @@ class Enclosure:
             return self._of_steps(atom)
         if isinstance(atom, Entry):
             return self._of_chain(atom)
+        if isinstance(atom, PiecewiseIntegral):
+            return self._of_integral(atom)
         if atom.label == "cases":
             return self._of_cases(atom.args)
         args = list(map(self, atom.args))
@@ -197,6 +207,21 @@ class Enclosure:
         return self._joined(
             centre, whole, ((self._input(program.inputs[i]), x) for i, x in slopes.items())
         )
+
+    def _of_integral(self, atom: PiecewiseIntegral) -> Form:
+        """Within a cell, the variable counts as a constant that is known only roughly."""
+        pieces = self.caches[_Pieces].get(atom, partial(Pieces, atom))
+        whole, slopes = ZERO, dict[str, Interval]()
+        for integrand, cell, width in pieces.cells():
+            inner = Enclosure(self.box, self.centre, self.caches, self.work, lambda *_: None)
+            inner._generators[Parameter(DUMMY)] = Form(cell, cell)
+            form = inner(integrand)
+            whole += form.range * width
+            for name, slope in form.slopes.items():
+                slopes[name] = slope * width + slopes.get(name, ZERO)
+        centre = pieces.at(self.centre, self.caches, self.work)
+        by_names = sum((slope * self.offsets[name] for name, slope in slopes.items()), centre)
+        return Form(centre, whole & by_names, slopes)
 
     def _of_chain(self, atom: Entry) -> Form:
         quotient = self.caches[_Quotients].get(atom, partial(Quotient, atom))
