@@ -255,7 +255,9 @@ class _Cutter:
             if not (is_nested or isinstance(atom, InverseLaplace)):
                 level, slope = coefficient_list(switch, DUMMY)
                 with suppress(_NoClosedForm):
-                    cuts.update(_Cutter(self._positive, self._left)._cuts(level, slope, low, high, atom))
+                    cuts.update(
+                        _Cutter(self._positive, self._left)._cuts(level, slope, low, high, atom)
+                    )
             if len(cuts) > self._left:
                 raise _NoClosedForm
 

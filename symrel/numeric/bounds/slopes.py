@@ -34,7 +34,7 @@ from symrel.numeric.gradient import Reversible, Reversibles
 Box: TypeAlias = Mapping[str, Interval]
 Point: TypeAlias = Mapping[str, arb]
 
-ENCLOSED = NamedFunction | Lambert | Result | Entry | PiecewiseIntegral  # the atoms that have a rule
+ENCLOSED = NamedFunction | Lambert | Result | Entry | PiecewiseIntegral  # the atoms with a rule
 REST = ""  # in place of a name: a change that no slope describes, as at a jump
 
 _SMALL = 2  # an exponent up to which the series may be the better form
