@@ -204,5 +204,6 @@ def test_every_block_compiles():
     document.figures([[Box(0j, 12, 2), Math(0j, r"\mu", 1, 0.3)]] * 2, "Two.")
     document.page_break()
     document.table(r"P{0.5}@{\qquad}r", ["a", "b"], [[r"c \newline d", "e"]], small=True)
+    document.table("l", ["too wide"], [[escaped("停" * 20)]])
     assert typeset(document.latex()).overflows == []
     assert faults(document.html().replace("[U+505C]", "")) == []

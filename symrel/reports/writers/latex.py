@@ -137,10 +137,11 @@ def _table(table: Table) -> str:
         ]
     else:
         lines = [
-            rf"{{\smallskip\centering{size}\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
+            rf"{{\smallskip\centering{size}\fit{{\linewidth}}{{%",
+            rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
             head,
             *(" & ".join(row) + end for row, end in zip(table.rows, ends)),
-            r"\bottomrule \end{tabular}\par\smallskip}",
+            r"\bottomrule \end{tabular}}\par\smallskip}",
         ]
     return "\n".join(lines)
 
