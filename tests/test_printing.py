@@ -183,3 +183,9 @@ def test_a_plot_holds_the_values():
     assert [line.get_label() for line in family] == ["mu = 1", "mu = 2"]
     with pytest.raises(sr.ModelError, match="range"):
         PAIR.mttf().plot(lambda_=1, mu=1)
+
+
+def test_a_plot_reaches_the_peaks_of_a_sawtooth():
+    down = sr.Markov({(0, 1): 0.5}, down=[1]).maintain_every(1).unavailability()
+    heights = down.plot(t=(0, 3.7)).lines[-1].get_ydata()
+    assert heights.max() == pytest.approx(1 - mpmath.exp(-0.5), rel=1e-4)

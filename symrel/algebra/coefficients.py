@@ -17,10 +17,13 @@ from symrel.algebra.field import (
 )
 from symrel.budget import spend
 
+_TERM_IN_PYTHON = 5  # units of work to move one term from FLINT and back
+
 
 def coefficients(polynomial: Rat, gens: Sequence[Generator]) -> dict[tuple[int, ...], Rat]:
     """The coefficients, by their exponents, of an element whose denominator is free of gens."""
     whole = polynomial.over(merged([polynomial.gens, *((gen,) for gen in gens)]))
+    spend(len(whole.num) * _TERM_IN_PYTHON)
     places = [whole.gens.index(gen) for gen in gens]
     groups: dict[tuple[int, ...], dict[tuple[int, ...], fmpz]] = {}
     for powers, coefficient in whole.num.terms():

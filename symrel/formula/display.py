@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symrel.algebra.field import all_atoms
+from symrel.algebra.solutions import Solution
 from symrel.algebra.steps.program import Program
 from symrel.errors import LimitError, ModelError
 from symrel.formula.base import Effort
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 2000  # terms that repr and Jupyter spell out
 _POINTS = 201  # of a curve
+_SEARCHED_POINTS = 41  # where each takes a search for a root or an optimum
 _MOST_CURVES = 24
 _MOST_DIGITS = 1000  # of a decimal coefficient
 _MOST_NAMES = 8  # that the summary of a large formula lists
@@ -212,11 +214,14 @@ class Display(Evaluable):
         >>> ax.get_xlim()[0], ax.get_xlabel()
         (np.float64(0.0), 't')
         """
-        from symrel.printing.plots import draw
+        from symrel.printing.plots import draw, with_jumps
 
         given = self._scope.named(values, named)
+        atoms = [atom for entry in self._entries for atom in all_atoms(entry)]
+        labels = {atom.label for atom in atoms}
+        count = _SEARCHED_POINTS if any(isinstance(x, Solution) for x in atoms) else _POINTS
         varied = {
-            name: _points(name, x, name in self._whole_names)
+            name: _points(name, x, name in self._whole_names, count)
             for name, x in given.items()
             if not _is_single(x)
         }
@@ -234,13 +239,23 @@ class Display(Evaluable):
                 f"a plot along {name} takes at most {_MOST_CURVES} values of {listed(varied)}"
             )
         curves = []
+        has_teeth = name == "t" and "floor" in labels and isinstance(given.get("t", ()), tuple)
         for choice in itertools.product(*varied.values()):
-            table = self({**given, **dict(zip(varied, choice)), name: x})
+            point = {**given, **dict(zip(varied, choice))}
+            table = self({**point, name: x})
             tags = [f"{other} = {value:g}" for other, value in zip(varied, choice)]
             for index in np.ndindex(self.shape):
                 parts = [f"{'' if label is None else label}{list(index) or ''}", *tags]
-                curves.append((", ".join(filter(None, parts)) or None, table[:, *index]))
-        return draw(ax, name, x, curves)
+                curve = x, table[:, *index]
+                if has_teeth:
+                    curve = with_jumps(partial(self._over_time, point, index), *curve)
+                curves.append((", ".join(filter(None, parts)) or None, *curve))
+        return draw(ax, name, curves)
+
+    def _over_time(
+        self, point: Mapping[str, Argument], index: tuple[int, ...], times: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        return self({**point, "t": times})[:, *index]
 
     def _time_span(self, given: Mapping[str, Argument]) -> float:
         """A time by which the formula has all but reached its long-run behaviour."""
@@ -302,7 +317,7 @@ def _is_single(value: Argument) -> TypeGuard[Quantity]:
     return not isinstance(value, list | tuple) and np.asarray(value).ndim == 0
 
 
-def _points(name: str, given: Argument, is_whole: bool) -> NDArray[np.float64]:
+def _points(name: str, given: Argument, is_whole: bool, count: int) -> NDArray[np.float64]:
     """The values to plot at: a pair (start, stop) is filled in, and a list is kept."""
     try:
         x = np.asarray(given, dtype=float)
@@ -312,5 +327,5 @@ def _points(name: str, given: Argument, is_whole: bool) -> NDArray[np.float64]:
         raise ModelError(f"{name} must be a range (start, stop) or a list of finite numbers")
     if not (isinstance(given, tuple) and len(x) == 2):
         return x
-    filled = np.linspace(x[0], x[1], _POINTS)
+    filled = np.linspace(x[0], x[1], _POINTS if is_whole else count)
     return np.unique(np.rint(filled)) if is_whole else filled

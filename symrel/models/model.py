@@ -246,7 +246,7 @@ class Thresholded(Policy):
     def _kind(self) -> str:
         rule = "delayed" if self._declaration.delayed else "neglected"
         tau = time_text(self._declaration.tau, self._scope)
-        return f"{self._model._kind()}, failures {rule} by {tau},"
+        return f"{self._model._kind()}, failures {rule} by {tau}"
 
     def busy_period(self, failed: int | None = None) -> Duration:
         """The busy period of the ``KOutOfN`` within, which a threshold does not change."""
@@ -298,7 +298,7 @@ class Maintained(Policy):
 
     def _kind(self) -> str:
         period = Formula(self._declaration.period, self._scope)
-        return f"{self._model._kind().rstrip(',')}, maintained every {period},"
+        return f"{self._model._kind()}, maintained every {period}"
 
     def enlarged(self) -> Model:
         if self.changeable:

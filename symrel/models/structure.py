@@ -295,7 +295,8 @@ class Structure(RewardTables):
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(states)} {name}" for name, states in self._groups().items())
-        heading = f"{self._kind()} with states {counts}" if counts else self._kind()
+        kind = self._kind()
+        heading = f"{kind}{',' * (',' in kind)} with states {counts}" if counts else kind
         return f"<{heading}; parameters: {', '.join(self.parameters) or 'none'}>"
 
     def _repr_markdown_(self) -> str:

@@ -76,7 +76,7 @@ BALL_RULES: BallRules = MappingProxyType(
         Multiple: multiple_ball,
         MatrixPower: matrix_power_ball,
         DefiniteIntegral: definite_integral_ball,
-        PiecewiseIntegral: integral_ball,
+        PiecewiseIntegral: lambda atom, at: integral_ball(atom, at, FLOAT_RULES),
         Convolution: convolution_ball,
         CommonPeriod: common_period_ball,
         Fold: fold_ball,

@@ -25,10 +25,10 @@ from symrel.algebra.sums import INDEX
 from symrel.budget import Deadline
 from symrel.errors import LimitError, PrecisionError
 from symrel.numeric.arithmetic.balls import UNKNOWN, Number, ball, rational
-from symrel.numeric.arithmetic.floats import Approx, Array, FloatType
+from symrel.numeric.arithmetic.floats import DTYPES, Approx, Array, FloatType, exact
 from symrel.numeric.arithmetic.precision import working_precision
 from symrel.numeric.expressions.balls import BallEvaluator
-from symrel.numeric.expressions.floats import FloatEvaluator
+from symrel.numeric.expressions.floats import FloatEvaluator, FloatRules
 from symrel.numeric.integration.definite import definite_integral_ball
 
 Function: TypeAlias = Callable[[Array], Approx]
@@ -40,13 +40,16 @@ FIRST_HALVINGS, _LAST_HALVINGS = 2, 6  # of its step
 _MOST_SPLITS = 50  # of one piece
 _MARGIN = 256  # roundings by which nodes keep away from a jump, so that their side is certain
 _TOLERANCE = 2.0**-45
+_FLOAT_GOAL = 107  # bits: the first try in balls for a result in doubles; later ones ask for more
 _RATIO_ROUNDING = fmpq(1, 2**50)
 _CHUNK = 2**16  # points at a time
 _GROWTH, _MOST_GROWTHS = 8, 330  # of the pieces of an infinite range, within that of floats
 
 
-def integral_ball(atom: PiecewiseIntegral, at: BallEvaluator) -> Number:
-    """The integral at one point."""
+def integral_ball(atom: PiecewiseIntegral, at: BallEvaluator, rules: FloatRules) -> Number:
+    """The integral at one point. A first try, for a result in doubles, is made in floats."""
+    if at.goal <= _FLOAT_GOAL and (found := _from_floats(atom, at, rules)) is not None:
+        return found
     integrand = atom.args[0]
 
     def size(u: fmpq) -> arb:
@@ -60,6 +63,21 @@ def integral_ball(atom: PiecewiseIntegral, at: BallEvaluator) -> Number:
         if not ball(total).is_finite():
             return UNKNOWN
     return total
+
+
+def _from_floats(atom: PiecewiseIntegral, at: BallEvaluator, rules: FloatRules) -> arb | None:
+    """None unless the parameters are doubles, and the longest floats give enough bits."""
+    point = {name: at.values[name] for name in atom.names}
+    if not all(isinstance(x, fmpq) and abs(x) < 2**1000 for x in point.values()):
+        return None
+    values = {name: np.asarray(float(x)) for name, x in point.items() if isinstance(x, fmpq)}
+    if any(exact(float(values[name])) != x for name, x in point.items()):
+        return None
+    with np.errstate(all="ignore"):
+        found = integral_floats(atom, FloatEvaluator(rules, at, values, 1, DTYPES[-1]))
+    if not found.within(2 * _TOLERANCE)[0]:
+        return None
+    return arb(exact(found.value[0])) + arb(0, arb(exact(found.error[0])))
 
 
 def integral_floats(atom: PiecewiseIntegral, at: FloatEvaluator) -> Approx:

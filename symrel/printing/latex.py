@@ -274,7 +274,7 @@ def _spaced(factors: list[str]) -> str:
 
 def _is_word(text: str) -> bool:
     """Whether it begins with upright letters, which need a thin space beside them."""
-    return text.startswith(r"\mathrm") or text.startswith(r"\mathrm", 1)
+    return any(text.startswith((r"\mathrm", r"\text"), place) for place in (0, 1))
 
 
 def _follows_fraction(factor: Expr, product: tuple[Expr, ...]) -> bool:

@@ -97,6 +97,7 @@ class NamedSteps:
             for names, value, _ in self.definitions
         ]
         text = "\n".join([*lines, "f = " * bool(lines) + write(self.result)])
+        text = text if "u" in self._taken else re.sub(r"\b_u\b", "u", text)  # of an integral
         return text.replace(", _None)", ")")  # an inverse transform's unused argument
 
     def rows(self, statement: str = "", room: float = PAGE) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,6 +30,9 @@ _GROWTH = 3  # a pole of s F(s) at 0 gives a ratio of sqrt(10) between neighbour
 _JUST_INSIDE = 1 - 1e-9  # of the end of the last piece, where the formula is undefined
 _NEARLY = 0.99  # of a span: a round number this large will do
 _LOG_RANGE = 100  # the ratio of largest to smallest from which an axis is logarithmic
+_SUDDEN, _VISIBLE = 2.5, 0.01  # a jump, against the steps beside it and against the curve's range
+_HALVINGS = 6  # of a step with a jump, after which it looks upright
+_ROUNDING = 1e-11  # a smaller step, as a share of the height, is no jump
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 4, 5, 6, 8, 10)
 
 
@@ -93,24 +96,44 @@ def _settling_time_of_transform(transform: Rat, point: Mapping[str, Array]) -> f
     return 0.5 / float(np.interp(level, change[i - 1 : i + 1], _S_VALUES[i - 1 : i + 1]))
 
 
-def draw(ax: Axes | None, name: str, x: Array, curves: Sequence[tuple[str | None, Array]]) -> Axes:
-    """Adds labelled curves to Matplotlib axes, or to new ones."""
+def with_jumps(function: Callable[[Array], Array], x: Array, y: Array) -> tuple[Array, Array]:
+    """The values y of a function at x, with a further point on each side of its jumps.
+
+    A step far larger than those beside it is narrowed by bisection. So jumps must be a few steps
+    apart.
+    """
+    steps = np.pad(abs(np.diff(y)), 1)
+    least = np.maximum(_SUDDEN * np.maximum(steps[:-2], steps[2:]), _VISIBLE * np.ptp(y))
+    jumps = np.flatnonzero(steps[1:-1] > np.maximum(least, _ROUNDING * abs(y).max()))
+    sides, each = np.array([jumps, jumps + 1]), np.arange(len(jumps))
+    times, values = x[sides], y[sides]
+    for _ in range(_HALVINGS if len(jumps) else 0):
+        middle = times.mean(axis=0)
+        value = function(middle)
+        side = abs(values - value).argmin(axis=0)
+        times[side, each], values[side, each] = middle, value
+    times, first = np.unique(np.append(x, times), return_index=True)
+    return times, np.append(y, values)[first]
+
+
+def draw(ax: Axes | None, name: str, curves: Sequence[tuple[str | None, Array, Array]]) -> Axes:
+    """Adds curves (label, x, y) to Matplotlib axes, or to new ones."""
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    for label, y in curves:
+    for label, x, y in curves:
         ax.plot(x, y, label=None if label is None else literal(label))
     ax.set_xlabel(literal(name))
     if hasattr(ticks := ax.yaxis.get_major_formatter(), "set_useOffset"):
         ticks.set_useOffset(False)  # 0.9999, not 1 and an offset in the corner
     ax.grid(True, alpha=0.3)
     ax.margins(x=0)
-    if _spans_decades(x):
+    if _spans_decades(curves[0][1]):
         ax.set_xscale("log")
         heights = np.concatenate([np.asarray(line.get_ydata()) for line in ax.lines])
         ax.set_yscale("log" if 0 < _LOG_RANGE * heights.min() < heights.max() else "linear")
-    if any(label for label, _ in curves):
+    if any(label for label, _, _ in curves):
         ax.legend()
     return ax
 

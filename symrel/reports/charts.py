@@ -13,6 +13,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from symrel.numeric import Array
+from symrel.printing.plots import with_jumps
 from symrel.reports.document import number
 from symrel.reports.drawings.geometry import (
     HALF_WIDTH,
@@ -41,8 +42,6 @@ _LETTERS = 3.2  # of such a name, for each centimetre of the width
 _INTERVALS = 5  # between ticks, roughly
 _CONSTANT = 1e-11  # a curve that varies by less than this share of its height is drawn flat
 _SLACK = 1e-6  # of a step, so that rounding neither adds nor drops a tick
-_SUDDEN, _VISIBLE = 2.5, 0.01  # a jump, against the steps beside it and against the curve's range
-_HALVINGS = 6  # of a step with a jump, after which it looks upright
 _PLAIN_POWERS = range(-3, 6)  # of ten; ticks of another size are written with the power
 _STYLES: tuple[tuple[Colour, Stroke], ...] = (
     ("blue", "plain"),
@@ -67,23 +66,8 @@ class Curve:
 
 
 def traced(name: str, function: Callable[[Array], Array], x: Array, y: Array) -> Curve:
-    """The curve through the values y of a function at x, with a point on each side of its jumps.
-
-    A step far larger than those beside it is narrowed by bisection. So jumps must be a few steps
-    apart.
-    """
-    steps = np.pad(abs(np.diff(y)), 1)
-    least = np.maximum(_SUDDEN * np.maximum(steps[:-2], steps[2:]), _VISIBLE * np.ptp(y))
-    jumps = np.flatnonzero(steps[1:-1] > np.maximum(least, _CONSTANT * abs(y).max()))
-    sides, each = np.array([jumps, jumps + 1]), np.arange(len(jumps))
-    times, values = x[sides], y[sides]
-    for _ in range(_HALVINGS if len(jumps) else 0):
-        middle = times.mean(axis=0)
-        value = function(middle)
-        side = abs(values - value).argmin(axis=0)
-        times[side, each], values[side, each] = middle, value
-    times, first = np.unique(np.append(x, times), return_index=True)
-    return Curve(name, times, np.append(y, values)[first])
+    """The curve through the values y of a function at x, with a point on each side of its jumps."""
+    return Curve(name, *with_jumps(function, x, y))
 
 
 def chart(curves: Sequence[Curve], half: bool = False, *, axis: str = "$t$") -> Drawing:
