@@ -17,6 +17,7 @@ from symrel.algebra import calculus
 from symrel.algebra.coefficients import coefficients
 from symrel.algebra.field import ONE, ZERO, Atom, Parameter, Rat, T, symbol, total
 from symrel.algebra.functions import INFINITY
+from symrel.algebra.inverse import InverseLaplace
 from symrel.budget import trial
 from symrel.errors import ModelError, SymrelError
 from symrel.formula.asymptotics import leading
@@ -36,6 +37,7 @@ _MOST_RARE = 120  # parameters
 _WORK, _MOST_TERMS = 3e6, 5e4  # for one series
 _LONGEST_SERIES, _LONGEST_TERM = 3000, 40  # terms, before and after it is split
 _MOST_DIGITS = 7  # of a whole number in a formula, beyond which decimals are used
+_OVERHANG = 1.25  # times the room, which a single term may take in smaller type
 _DECIMALS = 4
 _DOTS = r"+ \cdots"
 
@@ -146,7 +148,8 @@ class Approximator:
 
     def _best_form(self, series: Rat, form: _Form) -> Approximation | None:
         """With quick repairs, unless that is poor and the series itself is short and better."""
-        if term_count(series) > _LONGEST_SERIES:
+        is_inverse = any(isinstance(atom, InverseLaplace) for atom in series.atoms)
+        if is_inverse or term_count(series) > _LONGEST_SERIES:
             return None
         terms = _terms(series, self._rare.names)
         settled = [self._settled(term, form.periods) for term in terms]
@@ -205,7 +208,7 @@ class Approximator:
                 texts.pop()
                 break
             rows = longer
-        if not texts:
+        if not texts or (most_rows == 1 and len(texts) < len(terms)):
             return None
         value, whole = total(terms[i] for i in ranked[: len(texts)]), total(terms)
         if is_reciprocal:
@@ -244,7 +247,8 @@ class Approximator:
 def _is_better(new: Approximation, old: Approximation, useful: float = _USEFUL) -> bool:
     if new.error is None or old.error is None:
         return not new.is_cut and new.orders > old.orders
-    return abs(new.error) < min(useful, abs(old.error) / 2)
+    error = max(abs(new.error), abs(new.whole_error or 0))  # a lucky cut does not count
+    return error < min(useful, abs(old.error) / 2)
 
 
 def _rounded(number: float) -> float:
@@ -291,4 +295,4 @@ def _rows(texts: Sequence[str], is_reciprocal: bool, room: float) -> list[str]:
             rows[-1] += f" {text}"
         else:
             rows.append(text)
-    return rows if max(map(width, rows)) <= room else []
+    return rows if max(map(width, rows)) <= _OVERHANG * room else []

@@ -1,7 +1,7 @@
 """The first page of a report: the model in a paragraph and a picture, and the main results.
 
-Values and leading terms always stand on it. The picture comes next, and closed forms take the room
-that is left; the others are in the derivations.
+Values and the leading terms of the main measures always stand on it. The room that is left goes to
+the picture, then to the main closed forms, and then to the formulas of the minor measures.
 """
 
 from __future__ import annotations
@@ -32,6 +32,7 @@ _SYMBOL_ROOM = 5.5  # ems beside a closed form
 _PAGE = 23.0  # without the title and a heading
 _LINE, _ROW, _TALL_ROW, _VERY_TALL_ROW = 0.48, 0.55, 1.0, 1.4
 _TABLE, _CAPTION = 1.1, 1.3  # beside the rows, and beside the drawing
+_FORM = 2.5  # a closed form with the definitions of its names
 _LETTERS = 95  # in a line
 
 
@@ -45,8 +46,17 @@ class FirstPage:
         self._summary, self._omissions = results.description.summary(), results.omissions()
         self._definitions: list[str] = []  # of the names in the closed forms
         self.picture: Picture | None = None
+        minor = [(x, x.approximation) for x in answers if x.measure.is_minor]
+        for answer, _ in minor:
+            answer.approximation = None
         self.picture = results.description.sketch(self._room() - _CAPTION)
-        self._add_closed_forms()
+        for answer in (x for x in answers if not x.measure.is_minor):
+            self._add_closed_form(answer, ROOM - _SYMBOL_ROOM)
+        for answer, approximation in minor:
+            if self._room() >= _TALL_ROW:
+                answer.approximation = approximation
+        for answer, _ in minor:
+            self._add_closed_form(answer, FORMULA_ROOM)
 
     def write(self, document: Document) -> None:
         document.add(self._summary)
@@ -84,14 +94,11 @@ class FirstPage:
         else:
             document.add(f"The {first.name} is too long for this page, and is derived below.")
 
-    def _add_closed_forms(self) -> None:
-        for answer in self._answers:
-            if self._room() < 2 * _TALL_ROW + _LINE:
-                break
-            if not answer.measure.is_slow:
-                room = FORMULA_ROOM if answer.measure.is_minor else ROOM - _SYMBOL_ROOM
-                answer.closed_form = self._writer.short_form(answer.measure, room)
-                self._definitions += self._writer.equations.definitions()
+    def _add_closed_form(self, answer: Answer, room: float) -> None:
+        """Only while there is room for its definitions too, as it cannot be taken back."""
+        if self._room() >= _FORM and not answer.measure.is_slow:
+            answer.closed_form = self._writer.short_form(answer.measure, room)
+            self._definitions += self._writer.equations.definitions()
 
     def _wide_forms(self) -> list[str]:
         return [f"{x.measure.symbol} &= {x.closed_form}" for x in self._answers if x.has_wide_form]
@@ -155,10 +162,16 @@ class FirstPage:
         wholes = [x.approximation.whole_error for x in self._answers if x.approximation]
         if any(abs(error or 0) >= _POOR for error in wholes):
             sentences.append("A term with a large error shows only how its measure scales.")
-        for measure, found in ((x.measure, x.approximation) for x in self._answers):
-            if found and abs(found.error or 0) > max(_POOR, 2 * abs(found.whole_error or 0)):
-                error = error_text(found.whole_error, measure.is_slow)
-                sentences.append(f"With all its terms, the error of ${measure.symbol}$ is {error}.")
+        mended = [
+            f"{error_text(near.whole_error, x.measure.is_slow)} for ${x.measure.symbol}$"
+            for x in self._answers
+            if (near := x.approximation)
+            and abs(near.error or 0) > max(_POOR, 2 * abs(near.whole_error or 0))
+        ]
+        if mended:
+            sentences.append(
+                f"With the terms that lack room, the error is {joined_with_and(mended)}."
+            )
         if None in errors:
             sentences.append("A term without its error may be far off unless failures are rare.")
         lacking = [x.measure for x in self._answers if not table_rows([x])]
@@ -172,6 +185,7 @@ class FirstPage:
 
 
 def _names_text(names: Sequence[str]) -> str:
+    names = sorted(names, key=lambda x: re.sub(r"\d+", lambda digits: digits[0].zfill(9), x))
     shown = [fitted(name_latex(name), 0.9) for name in names[:_MOST_NAMES]]
     rest = len(names) - len(shown)
     return joined_with_and(shown + [f"{rest:,} more"] * bool(rest))

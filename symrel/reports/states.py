@@ -134,7 +134,7 @@ class StateSpace:
         picture, labelled = diagram(nodes, edges, grid)
         caption = "The state diagram" + ("" if labelled else ", without the rates that lack room")
         tinted = ", changeable ones yellow" if "C" in self.sets else ""
-        caption += f". Down states are grey{tinted}; the start has a heavy outline.{note}"
+        caption += f". Down states are grey{tinted}; the start is bold.{note}"
         if self._numbered and len(self.states) <= MOST_LISTED:
             caption += " The model's details list the states."
         return [Picture(picture, caption)]
