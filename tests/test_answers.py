@@ -247,9 +247,9 @@ def test_a_value_keeps_the_digits_that_matter(value, text):
 @pytest.mark.skipif(
     not (typesetting.has_tex() and shutil.which("pdftotext")), reason="no pdflatex or pdftotext"
 )
-@pytest.mark.parametrize("name", ["du2017/symbolic", "waterworks/plant"])
+@pytest.mark.parametrize("name", ["du2017/symbolic", "he2018/coxian"])
 def test_the_picture_and_the_results_are_on_the_first_page(name, tmp_path):
     path = sr.report(sr.load(DERIVATIONS / f"{name}.toml"), tmp_path / "report.pdf")
     run = subprocess.run(["pdftotext", "-l", "1", path, "-"], capture_output=True, check=True)
-    for part in b"Figure 1", b"unavailability", b"mean down time", b"%":
+    for part in b"Figure 1", b"unavailability", b"mean down time":
         assert part in run.stdout

@@ -137,14 +137,10 @@ class Approximator:
                 yield calculus.substitute(first(orders), inverse), is_reciprocal, orders
 
     def _wants_more(self, best: Approximation, names: Sequence[str]) -> bool:
-        """Without values: whether the leading term is blind to some way of failing.
-
-        That is so under tests, where a rare parameter that it lacks may matter as much as any.
-        """
-        orders = best.orders
+        """Whether it is poor; without values, whether it is blind to some way of failing."""
         if best.error is not None:
-            return abs(best.error) > (_GOOD if orders == 1 else _FAIR)
-        return orders == 1 and bool(self._periods) and not best.value.names.issuperset(names)
+            return abs(best.error) > (_GOOD if best.orders == 1 else _FAIR)
+        return best.orders == 1 and not best.value.names.issuperset(names)
 
     def _best_form(self, series: Rat, form: _Form) -> Approximation | None:
         """With quick repairs, unless that is poor and the series itself is short and better."""

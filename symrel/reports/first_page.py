@@ -10,6 +10,13 @@ import math
 import re
 from collections.abc import Sequence
 
+from symrel.algebra.coefficients import degree, factors
+from symrel.algebra.field import Rat
+from symrel.algebra.inverse import InverseLaplace
+from symrel.algebra.matrix_powers import MatrixPower
+from symrel.algebra.residues import LAPLACE, is_rational
+from symrel.formula.formula import Formula
+from symrel.printing.shortening import shortened
 from symrel.printing.text import name_latex
 from symrel.printing.widths import width
 from symrel.reports import contents
@@ -25,11 +32,12 @@ MOST_VALUES = 24  # that the page lists
 
 _MOST_NAMES = 12  # parameters in a list
 _MOST_TERMS = 40  # of a result that takes several lines
+_MOST_FACTORED = 200  # terms
 _POOR = 0.25  # a relative error from which the reader is warned
 _SYMBOL_ROOM = 5.5  # ems beside a closed form
 
 # Estimates of heights, in centimetres.
-_PAGE = 23.0  # without the title and a heading
+_PAGE = 23.8  # without the title and a heading
 _LINE, _ROW, _TALL_ROW, _VERY_TALL_ROW = 0.48, 0.55, 1.0, 1.4
 _TABLE, _CAPTION = 1.1, 1.3  # beside the rows, and beside the drawing
 _FORM = 2.5  # a closed form with the definitions of its names
@@ -50,7 +58,7 @@ class FirstPage:
         for answer, _ in minor:
             answer.approximation = None
         self.picture = results.description.sketch(self._room() - _CAPTION)
-        for answer in (x for x in answers if not x.measure.is_minor):
+        for answer in (x for x in answers if not (x.measure.is_minor or x.measure.needs_time)):
             self._add_closed_form(answer, ROOM - _SYMBOL_ROOM)
         for answer, approximation in minor:
             if self._room() >= _TALL_ROW:
@@ -96,7 +104,8 @@ class FirstPage:
 
     def _add_closed_form(self, answer: Answer, room: float) -> None:
         """Only while there is room for its definitions too, as it cannot be taken back."""
-        if self._room() >= _FORM and not answer.measure.is_slow:
+        formula = None if answer.measure.is_slow else self._results.formula(answer.measure)
+        if self._room() >= _FORM and formula is not None and _is_elementary(formula):
             answer.closed_form = self._writer.short_form(answer.measure, room)
             self._definitions += self._writer.equations.definitions()
 
@@ -142,7 +151,7 @@ class FirstPage:
             assumed.append(f"repairs as short beside {beside}")
         if counts := found[0].counts:
             assumed.append(f"{_names_text(counts)} as given")
-        further = ", with further orders where it is poor" * any(x.orders > 1 for x in found)
+        further = ", with further orders where it falls short" * any(x.orders > 1 for x in found)
         sentences = [
             rf"After $\approx$ stands the leading term for rare failures{further}. "
             f"That takes {', and '.join(assumed)}."
@@ -182,6 +191,22 @@ class FirstPage:
             names = _names_text(results.missing)
             sentences.append(f"Numbers and plots would need values for {names} too.")
         return " ".join(filter(None, [*sentences, self._omissions]))
+
+
+def _is_elementary(formula: Formula) -> bool:
+    """A name for the roots of a polynomial, or a power of a matrix, only hides a long formula."""
+    return not any(
+        isinstance(atom, MatrixPower)
+        or (isinstance(atom, InverseLaplace) and not _has_plain_poles(atom.args[0]))
+        for entry in formula._entries
+        for atom in shortened(entry).atoms
+    )
+
+
+def _has_plain_poles(transform: Rat) -> bool:
+    if not is_rational(transform) or transform.size > _MOST_FACTORED:
+        return False
+    return all(degree(factor, LAPLACE) <= 1 for factor, _ in factors(transform.denominator))
 
 
 def _names_text(names: Sequence[str]) -> str:
