@@ -37,7 +37,7 @@ _MOST_RARE = 120  # parameters
 _WORK, _MOST_TERMS = 3e6, 5e4  # for one series
 _LONGEST_SERIES, _LONGEST_TERM = 3000, 40  # terms, before and after it is split
 _MOST_DIGITS = 7  # of a whole number in a formula, beyond which decimals are used
-_OVERHANG = 1.25  # times the room, which a single term may take in smaller type
+_OVERHANG = 1.35  # times the room, which a single term may take in smaller type
 _DECIMALS = 4
 _DOTS = r"+ \cdots"
 
