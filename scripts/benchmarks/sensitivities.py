@@ -66,14 +66,11 @@ def point(formula: sr.Formula, t: float | None, random: np.random.Generator) -> 
     }
 
 
-def seconds(work: Callable[[Mapping[str, float]], object], points: list[dict[str, float]]) -> float:
-    """The median of the processor's time."""
-    times = []
-    for values in points:
-        start = time.process_time()
-        work(values)
-        times.append(time.process_time() - start)
-    return float(np.median(times))
+def seconds(work: Callable[[Mapping[str, float]], object], values: dict[str, float]) -> float:
+    """The processor's time."""
+    start = time.process_time()
+    work(values)
+    return time.process_time() - start
 
 
 def disagreement(
@@ -106,6 +103,8 @@ def compare_sensitivities() -> bool:
             row(name, "the answers differ")
             sound = False
             continue
-        one, every = seconds(formula, points), seconds(formula.sensitivities, points)
+        # In turns, so that a change in the machine's load falls on both.
+        times = [(seconds(formula, x), seconds(formula.sensitivities, x)) for x in points]
+        one, every = np.median(times, axis=0)
         row(name, len(formula.parameters), f"{one:.2g}", f"{every:.2g}", ratio(every / one))
     return sound

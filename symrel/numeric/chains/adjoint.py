@@ -145,14 +145,15 @@ class Adjoint:
         return [(a, lambda i, j: own(i, j) * factor[i % height, j % width]), (b, by_factor)]
 
     def _solution(self, node: Solution, adjoint: Array) -> Shares:
+        rough = self.minus > 0
         if node.from_left:
             times = dense(self.values[node.key])[0]
-            given = self.central_solvers[chain_key(node)].solve(adjoint, from_left=False)
+            given = self.central_solvers[chain_key(node)].solve(adjoint, False, rough)
             worth, rewards = given[0], adjoint[0]
         else:
             worth = dense(self.centres[node.key])[0].T
             rewards = dense(self.centres[node.given.key])[0].T
-            times = self.solvers[chain_key(node)].solve(adjoint.transpose(0, 2, 1), True)[0]
+            times = self.solvers[chain_key(node)].solve(adjoint.transpose(0, 2, 1), True, rough)[0]
             given = times.T[None]
         levels = self.levels(node, times, worth, rewards)
 

@@ -157,7 +157,7 @@ class Elimination:
         table[:, places[edges.origins], places[edges.targets]] = self.slots[edges.slots].T
         return dense_inverse(table[:, :, :-1], table[:, :, -1:]) if len(core) else table[:, :, :0]
 
-    def solve(self, given: Array, from_left: bool) -> Array:
+    def solve(self, given: Array, from_left: bool, rough: bool = False) -> Array:
         """given (-Q)^-1, or the transpose of (-Q)^-1 given^T, for an array (points, rows, n)."""
         size, core = self.ordering.size, self.ordering.core
         x = blank((size + 1, given.shape[1], max(len(given), self.slots.shape[1])), given)

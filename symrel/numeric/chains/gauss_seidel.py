@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _MOST_HUBS = 12
 _TRIAL_SWEEPS = 12  # between looks at how quickly the terms fall
 _SLOW_FALL = 0.3  # if they fall by less than this factor in those sweeps, a hub is tried
+_ROUGH = 1e-5  # the last term of a rough solution, relative to the sum
 _NEGLIGIBLE = 1e-290  # smaller numbers have lost digits to underflow
 
 Sweep = Callable[[Array], tuple[Array, Array]]  # from a right-hand side: a term, and the next side
@@ -53,14 +54,14 @@ class GaussSeidel:
         self.hubs: list[int] = []
         self.most_sweeps = most_sweeps
 
-    def solve(self, given: Array, from_left: bool) -> Array:
+    def solve(self, given: Array, from_left: bool, rough: bool = False) -> Array:
         """given (-Q)^-1, or the transpose of (-Q)^-1 given^T, for an array (1, rows, n)."""
-        sides = given[0].T
+        sides, unit = given[0].T, _ROUGH if rough else float(np.finfo(given.dtype).eps)
         if is_signed := bool((sides < 0).any()):
             sides = np.hstack([np.maximum(sides, 0), np.maximum(-sides, 0)])
         while True:
             try:
-                solution = self._through_hubs(sides, from_left)
+                solution = self._through_hubs(sides, from_left, unit)
                 break
             except SlowConvergence as slow:
                 if slow.args[0] is None:
@@ -70,7 +71,7 @@ class GaussSeidel:
             solution = np.subtract(*np.hsplit(solution, 2))
         return solution.T[None]
 
-    def _through_hubs(self, sides: Array, from_left: bool) -> Array:
+    def _through_hubs(self, sides: Array, from_left: bool, unit: float) -> Array:
         """Block elimination of all other states. The arrays have a row for each state."""
         hubs = np.array(self.hubs, np.intp)
         rest = np.setdiff1d(np.arange(len(sides)), hubs, assume_unique=True)
@@ -80,7 +81,7 @@ class GaussSeidel:
         columns = [into_rest[:, hubs].toarray(), sides[rest]]
         if count and not from_left:
             columns.append(self.exits[rest, None])
-        series = self._series(into_rest[:, rest], rest, np.hstack(columns))
+        series = self._series(into_rest[:, rest], rest, np.hstack(columns), unit)
         from_hubs, direct = series[:, :count], series[:, count : count + sides.shape[1]]
         solution = np.empty_like(sides)
         if count:
@@ -95,11 +96,10 @@ class GaussSeidel:
         solution[rest] = direct + from_hubs @ solution[hubs]
         return solution
 
-    def _series(self, flow: csr_array, states: Indices, sides: Array) -> Array:
+    def _series(self, flow: csr_array, states: Indices, sides: Array, unit: float) -> Array:
         outflows, deadline = self.outflows[states], Deadline()
         sweep, patience = _sweep(flow, outflows)
-        unit, total = np.finfo(sides.dtype).eps, np.zeros_like(sides)
-        largest_before, count = np.inf, 0
+        total, largest_before, count = np.zeros_like(sides), np.inf, 0
         while True:
             term, sides = sweep(sides)
             total += term

@@ -204,7 +204,7 @@ class _FloatAdjoint(Adjoint):
         if (anchored := self.shared.anchored[node.key]) is None:
             return worth
         anchor, solver = anchored
-        solved = solver.solve(np.vstack([rewards, exits[0].T])[None], from_left=False)[0]
+        solved = solver.solve(np.vstack([rewards, exits[0].T])[None], False, self.minus > 0)[0]
         solved[:, anchor] = 0
         return solved[:-1] + self.minus * worth[:, [anchor]] * solved[-1]
 

@@ -47,8 +47,11 @@ SYMBOLS = Effort(0, np.inf, 1e6, 0)
 
 
 class Solver(Protocol):
-    def solve(self, given: Array, from_left: bool) -> Array:
-        """given (-Q)^-1, or the transpose of (-Q)^-1 given^T, for an array (points, rows, n)."""
+    def solve(self, given: Array, from_left: bool, rough: bool = False) -> Array:
+        """given (-Q)^-1, or the transpose of (-Q)^-1 given^T, for an array (points, rows, n).
+
+        A ``rough`` solution needs only a few digits, as for the size of an error.
+        """
 
 
 class Solvers:
@@ -104,23 +107,27 @@ class _PointByPoint:
         self.solvers, self.rates, self.exits = solvers, rates, exits
         self.chosen: dict[int, Solver] = {}
 
-    def solve(self, given: Array, from_left: bool) -> Array:
+    def solve(self, given: Array, from_left: bool, rough: bool = False) -> Array:
         points = max(len(self.rates.data), len(self.exits))
         if points == 1:
-            return self._at(0, given.reshape(1, -1, given.shape[2]), from_left).reshape(given.shape)
+            return self._at(0, given.reshape(1, -1, given.shape[2]), from_left, rough).reshape(
+                given.shape
+            )
         sides = np.broadcast_to(given, (points, *given.shape[1:]))
-        return np.concatenate([self._at(k, sides[k : k + 1], from_left) for k in range(points)])
+        return np.concatenate(
+            [self._at(k, sides[k : k + 1], from_left, rough) for k in range(points)]
+        )
 
-    def _at(self, point: int, given: Array, from_left: bool) -> Array:
+    def _at(self, point: int, given: Array, from_left: bool, rough: bool) -> Array:
         data, exits = (x[point % len(x)][None] for x in (self.rates.data, self.exits))
         rates = Coordinates(self.rates.shape, self.rates.rows, self.rates.columns, data)
         if point not in self.chosen:
             self.chosen = {point: GaussSeidel(rates, exits[0], _FIRST_SWEEPS)}
         try:
-            return self.chosen[point].solve(given, from_left)
+            return self.chosen[point].solve(given, from_left, rough)
         except SlowConvergence:
             try:
                 self.chosen[point] = self.solvers.eliminated(rates, exits, _effort(exits))
             except OutOfReach:
                 self.chosen[point] = GaussSeidel(rates, exits[0], np.inf)
-        return self.chosen[point].solve(given, from_left)
+        return self.chosen[point].solve(given, from_left, rough)
