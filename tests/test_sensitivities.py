@@ -181,6 +181,14 @@ def test_a_start_that_is_never_seen_again(only_steps):
     check(formula, values, by_ball_exponentials(rates, values, "unavailability"))
 
 
+@pytest.mark.parametrize("measure", ["unavailability", "unreliability"])
+def test_a_stiff_chain_by_a_dense_exponential_in_blocks(measure, monkeypatch):
+    monkeypatch.setattr("symrel.numeric.chains.squaring._LARGE", 0)
+    values = RARE | {"m0": 1e3, "t": 30.0}
+    formula = getattr(unexpanded(lambda: sr.Markov(LADDER, down=[6])), measure)()
+    check(formula, values, by_ball_exponentials(LADDER, values, measure))
+
+
 def test_a_long_run_availability_next_to_1_needs_no_balls(monkeypatch):
     expected = differences(sr.Markov(LADDER, down=[6]).availability(oo), RARE, 60)
     monkeypatch.setattr("symrel.numeric.gradient.gradient_in_balls", None)

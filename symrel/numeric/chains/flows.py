@@ -30,9 +30,10 @@ from symrel.numeric.chains.generator import Generator
 from symrel.numeric.chains.squaring import squaring_count
 from symrel.numeric.chains.transient import Transient
 
-# Rough costs, in products within a dense matrix of doubles: a step of uniformization, an entry of
-# a sparse matrix, and a product of long doubles.
-_STEP_COST, _ENTRY_COST, _LONG_COST = 2e5, 100, 50
+# Rough costs, in products within a dense matrix of doubles: a step of uniformization, and an entry
+# of a sparse matrix.
+_STEP_COST, _ENTRY_COST = 2e5, 100
+_LONG_GAIN = 2  # so many times the steps are tried in long doubles, whose dense products are slow
 _PATIENCE = 4  # steps may cost so many times the dense exponential, whose terms cancel more
 _FEW_STEPS = 32  # cost as much as the smallest dense exponential
 
@@ -43,19 +44,20 @@ def flow_of(problem: Transient, time: Array, wanted: Places, is_closed: bool) ->
     A chain ``is_closed`` if it has no exits or links, at this point or near it.
     """
     walk = ForwardBackward(problem, time, _affordable_steps(problem, time))
-    is_long = is_closed and not problem.integrals and walk.needed > walk.most
-    if is_long and not walk.settles(walk.steps.steps):
+    if (flow := walk.flow(wanted)) is not None:
+        return flow
+    if is_closed and not problem.integrals:
         stretch = np.full(1, walk.time_to_forget(), time.dtype)
         if stretch[0] < time[0]:
             return _in_last_stretch(replace(problem, steps=None), time, stretch, wanted)
-    return walk.flow(wanted) or _in_two_stages(problem, time, wanted)
+    return _in_two_stages(problem, time, wanted)
 
 
 def _affordable_steps(problem: Transient, time: Array) -> float:
     generator, (rows, size) = problem.generator, shape_of(problem.start)
     squaring = (squaring_count(generator, time[0], time[0]) + 8) * (2 * size) ** 3
     each = _STEP_COST + _ENTRY_COST * rows * len(generator.rates.rows)
-    steps = squaring * (1 if time.dtype == np.float64 else _LONG_COST) / each
+    steps = squaring * (1 if time.dtype == np.float64 else _LONG_GAIN) / each
     return _PATIENCE * min(max(steps, _FEW_STEPS), problem.allowance)
 
 

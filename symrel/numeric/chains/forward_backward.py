@@ -82,20 +82,20 @@ class ForwardBackward:
         self.needed = poisson.term_count(self.rate * float(time[0])) + problem.integrals + 1
         self.most = min(most, Kept.most_steps(self.start))
         self.has_exits = bool(self.generator.exits.any())
-        self.may_settle = problem.may_settle and not (self.has_exits and len(self.start) > 1)
-        self.is_settled, self.count = False, 0  # K, or how far it has been looked for
+        self.count = 0  # K, or how far it has been looked for
         self.drift = 0.0  # what x may still change by unseen, in roundings
 
     def flow(self, wanted: Places) -> Flow | None:
         """None if it takes too many steps."""
-        if self.settles(self.needed):
+        if self._settles():
             return self._settled(wanted)
         return self.unsettled(wanted) if self.needed <= self.most else None
 
-    def settles(self, limit: float) -> bool:
-        """Looks on for K, up to the limit, with the tests of `uniformize`."""
-        limit = min(limit, self.most)
-        while self.may_settle and not self.is_settled and self.count + BLOCK < limit:
+    def _settles(self) -> bool:
+        """Looks for K, with the tests of `uniformize`."""
+        limit = min(self.needed, self.most)
+        may_settle = self.problem.may_settle and not (self.has_exits and len(self.start) > 1)
+        while may_settle and self.count + BLOCK < limit:
             self.deadline.check("uniformization", self.count, self.needed)
             self.count += BLOCK
             stretch = BLOCK * (1 + self.count // (8 * BLOCK))
@@ -103,8 +103,8 @@ class ForwardBackward:
             if (distance := slowest_mode.distance(before, x)) <= noise(self.count, x):
                 drift = (distance / float(np.finfo(x.dtype).eps) / stretch + 1) * self.needed
                 self.drift = drift if drift <= _UNSEEN_SHARE * self.problem.allowance else 0.0
-                self.may_settle = self.is_settled = self.drift > 0 or self.steps.forgets_its_start()
-        return self.is_settled
+                return self.drift > 0 or self.steps.forgets_its_start()
+        return False
 
     def time_to_forget(self) -> float:
         """Without exits: until exp(Q t) end is the same for all states. It may be infinite."""

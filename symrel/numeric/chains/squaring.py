@@ -11,10 +11,12 @@ path through all the states is resolved (Shao, Gao and Xue 2014).
 
 from __future__ import annotations
 
+from itertools import combinations_with_replacement, pairwise
 from math import ceil, lgamma, log, log2
 
 import numpy as np
 
+from symrel.algebra.unexpanded.matrices import Indices
 from symrel.budget import Deadline
 from symrel.numeric.arithmetic.floats import Array
 from symrel.numeric.chains import poisson
@@ -22,6 +24,7 @@ from symrel.numeric.chains.arrays import Numbers, blank, dense, operator, transp
 from symrel.numeric.chains.generator import Generator
 
 _MOST_LAST = 16  # steps taken one by one, each of which adds a rounding
+_LARGE = 64  # states, from which a product by blocks pays
 
 
 def squaring_count(generator: Generator, earliest: float, latest: float) -> int:
@@ -72,9 +75,23 @@ def square(
         if is_last:
             break
         whole_steps = np.floor(whole_steps / 2)
-        matrix, lost = matrix @ matrix, lost + within @ lost / totals
+        matrix, lost = _squared(matrix, generator.stages), lost + within @ lost / totals
     values = (x.reshape(-1, size) @ columns).reshape(len(times), len(rows), -1)
     return (values.transpose(0, 2, 1) if backward else values).reshape(len(times), -1), count
+
+
+def _squared(matrix: Array, stages: Indices) -> Array:
+    """Without the blocks from later stages to earlier ones, which are 0.
+
+    For long doubles np.dot is quicker than the operator.
+    """
+    if len(matrix) < _LARGE or (np.diff(stages) < 0).any():
+        return np.asarray(np.dot(matrix, matrix))
+    ends = [0, *(np.flatnonzero(np.diff(stages)) + 1).tolist(), len(matrix)]
+    result = np.zeros_like(matrix)
+    for (a, b), (c, d) in combinations_with_replacement(pairwise(ends), 2):
+        result[a:b, c:d] = np.dot(matrix[a:b, a:d], matrix[a:d, c:d])
+    return result
 
 
 def _series_degree(squarings: int, unit: float) -> int:
