@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -133,6 +134,26 @@ def spend(work: float) -> None:
         attempt.work -= work
         if attempt.work < 0:
             raise LimitError("the closed form is too large to derive promptly")
+
+
+class Attempts:
+    """Remembers that some work has used up a `trial`, so that none as small tries it again."""
+
+    def __init__(self) -> None:
+        self._too_little = -math.inf
+
+    @contextmanager
+    def next(self) -> Iterator[None]:
+        if (attempt := _trial.get()) is None:
+            yield
+            return
+        if (left := attempt.work) <= self._too_little:
+            spend(left + 1)
+        try:
+            yield
+        finally:
+            if attempt.work < 0:
+                self._too_little = left
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from fractions import Fraction
 
 import mpmath
@@ -14,7 +15,7 @@ from hypothesis import strategies as st
 from systems import chains, close, unexpanded
 
 import symrel as sr
-from symrel import oo
+from symrel import budget, oo
 
 VALUES = {"a": 0.03, "b": 0.02, "m": 1.5, "n": 0.7}
 
@@ -252,3 +253,12 @@ def test_pickles_threads_and_plots():
     close(found, [SMALL.unavailability()(VALUES, t=x) for x in times], 1e-12)
     heights = formula.plot().lines[0].get_ydata()
     close(heights[-1], SMALL.unavailability(oo)(VALUES), 0.05)
+
+
+def test_work_that_used_up_a_trial_is_not_begun_again_with_as_little():
+    attempts, begun = budget.Attempts(), []
+    for allowance in 10, 10, 5, 100:
+        with suppress(sr.LimitError), budget.trial(allowance, 1), attempts.next():
+            begun.append(allowance)
+            budget.spend(50)
+    assert begun == [10, 100]

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symrel.algebra.field import all_atoms
+from symrel.algebra.field import Rat, all_atoms
 from symrel.algebra.solutions import Solution
 from symrel.algebra.steps.program import Program
 from symrel.errors import LimitError, ModelError
@@ -19,6 +19,7 @@ from symrel.formula.base import Effort
 from symrel.formula.calling import Argument, Evaluable
 from symrel.formula.quantities import Key, Quantity
 from symrel.formula.scope import Scope, listed
+from symrel.numeric import Array
 from symrel.printing.shortening import term_count
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ class Display(Evaluable):
     """The members of a Formula that show it."""
 
     _programs: list[Program]  # see `Expandable`
+    _transform: Callable[[], Rat] | None  # see `Substitutable`
 
     @property
     def _size(self) -> int:
@@ -253,8 +255,8 @@ class Display(Evaluable):
         return draw(ax, name, curves)
 
     def _over_time(
-        self, point: Mapping[str, Argument], index: tuple[int, ...], times: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+        self, point: Mapping[str, Argument], index: tuple[int, ...], times: Array
+    ) -> Array:
         return self({**point, "t": times})[:, *index]
 
     def _time_span(self, given: Mapping[str, Argument]) -> float:
@@ -263,7 +265,7 @@ class Display(Evaluable):
 
         self({**given, "t": 0.0})  # its errors name what is missing or wrong
         point = {name: Scope().read(x, name) for name, x in given.items() if _is_single(x)}
-        return time_span(self._entries, point)
+        return time_span(self._entries, point, self._transform if self._unexpanded else None)
 
     def _summary(self) -> str:
         count = len(self.parameters)

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symrel.algebra.calculus import derivative
 from symrel.algebra.field import Atom, Rat, S, T, all_atoms
 from symrel.algebra.inverse import InverseLaplace
+from symrel.algebra.unexpanded.entry import Entry
 from symrel.errors import SymrelError
-from symrel.numeric import Evaluator
+from symrel.numeric import Array, Evaluator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Array = NDArray[np.float64]
 
 _PERIODS_SHOWN = 4
 _DOUBLE_BITS = 53
@@ -36,8 +35,13 @@ _ROUNDING = 1e-11  # a smaller step, as a share of the height, is no jump
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 4, 5, 6, 8, 10)
 
 
-def time_span(entries: Sequence[Rat], values: Mapping[str, Rat]) -> float:
-    """A time by which the entries have settled, or have shown a few of their periods."""
+def time_span(
+    entries: Sequence[Rat], values: Mapping[str, Rat], transform: Callable[[], Rat] | None = None
+) -> float:
+    """A time by which the entries have settled, or have shown a few of their periods.
+
+    Their ``transform``, if it is known, tells that sooner than values at very long times do.
+    """
     point = {
         name: np.asarray(float(Evaluator(x).ball({}, _DOUBLE_BITS))) for name, x in values.items()
     }
@@ -51,7 +55,11 @@ def time_span(entries: Sequence[Rat], values: Mapping[str, Rat]) -> float:
     if steps := [derivative(atom.args[0], "t") for atom in atoms if atom.label == "floor"]:
         return _PERIODS_SHOWN / min(map(number, steps))
     outermost = {atom for entry in entries for atom in entry.atoms if atom in atoms}
-    span = max((_settling_time(atom, point) for atom in outermost), default=0.0)
+    span = 0.0
+    if transform and any(isinstance(atom, Entry) for atom in outermost):
+        with suppress(SymrelError):
+            span = _settling_time_of_transform(transform(), point)
+    span = span or max((_settling_time(atom, point) for atom in outermost), default=0.0)
     if not span:
         return 1.0
     decade = 10.0 ** math.floor(math.log10(span))

@@ -14,6 +14,7 @@ from symrel.algebra import matrices
 from symrel.algebra.calculus import at_zero
 from symrel.algebra.field import ONE, Rat, S, total
 from symrel.algebra.matrices import Matrix
+from symrel.budget import Attempts
 from symrel.theory import blocks
 from symrel.theory.clocks import Clock
 from symrel.theory.markov import MarkovSystem
@@ -30,10 +31,12 @@ class ThresholdSystem(MarkovSystem):
         assert isinstance(plain, MarkovSystem)
         super().__init__(plain.rates, plain.start, plain.sets)
         self.clock, self.delayed = clock, delayed
+        self._attempts = Attempts()
 
     @cached_property
     def _long(self) -> Matrix:
-        return blocks.long_sojourn(self.block, self.clock)
+        with self._attempts.next():
+            return blocks.long_sojourn(self.block, self.clock)
 
     def long_sojourn(self) -> Matrix:
         return self._long
