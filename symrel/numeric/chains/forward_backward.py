@@ -127,7 +127,7 @@ class ForwardBackward:
                 break
             count += count // 8 + 8
         pairs, columns = self._pass_back(weights[-1], np.zeros_like(self.end), wanted)
-        flow = Flow(rows[-1], columns, pairs, Mode.none(self.end), float(mean[0]) / 2, rows[0])
+        flow = Flow(rows[-1], columns, pairs, Mode.none(self.end), float(mean[0]), rows[0])
         if integrals:
             return replace(flow, changing=None, by_time=(rows[0] * self.end.T).sum())
         return flow
@@ -179,7 +179,7 @@ class ForwardBackward:
             levels = -gone if gone @ x[0] <= staying @ x[0] else staying
             mode = Mode((x * h.T).sum(axis=1) / (x @ staying) @ row / self.rate, staying, levels)
         decayed = min(decay * self.time[0], 1 if integrals else np.inf)
-        roundings = float(n / 2 * (1 + decayed) + self.drift)
+        roundings = float(n * (1 + decayed) + self.drift)
         if integrals:
             return Flow(rows[1], at_start, pairs, mode, roundings, None, (rows[0] * end.T).sum())
         by_time = -decay * a[count] * (x * end.T).sum()
