@@ -74,7 +74,9 @@ def answers_of(results: Results, measures: Sequence[Measure], rare: Rare) -> lis
             measure = replace(measure, symbol=rf"{measure.symbol}_{{\mathrm{{sys}}}}")
         value, formula = results.value(measure), results.formula(measure)
         approximation = None
-        if formula is not None and not measure.near_one:
+        # At a rate of 0 a measure may not exist, and then its series would mislead.
+        is_absent = value is None and results.fixes(measure) and not measure.is_slow
+        if formula is not None and not (measure.near_one or is_absent):
             work = partial(approximate, formula, value, _MINOR_ROWS if measure.is_minor else _ROWS)
             with patience():
                 approximation = results.attempt(f"the leading term of ${measure.symbol}$", work)

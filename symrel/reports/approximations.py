@@ -23,11 +23,9 @@ from symrel.errors import ModelError, SymrelError
 from symrel.formula.asymptotics import leading
 from symrel.formula.formula import Formula
 from symrel.formula.scope import Scope
-from symrel.printing.expressions import to_sympy
-from symrel.printing.latex import Printer
 from symrel.printing.shortening import term_count
-from symrel.printing.widths import width
 from symrel.reports.rare import Rare
+from symrel.reports.terms import rows_of, term_text
 
 # These trade the length of an approximation, and the time to find it, against its accuracy.
 _GOOD, _FAIR = 0.01, 0.1  # relative errors at which no second order is sought, and no third
@@ -36,9 +34,6 @@ _USEFUL = 0.15  # further orders must bring the error below this, and halve it
 _MOST_RARE = 120  # parameters
 _WORK, _MOST_TERMS = 3e6, 5e4  # for one series
 _LONGEST_SERIES, _LONGEST_TERM = 3000, 40  # terms, before and after it is split
-_MOST_DIGITS = 7  # of a whole number in a formula, beyond which decimals are used
-_OVERHANG = 1.35  # times the room, which a single term may take in smaller type
-_DECIMALS = 4
 _DOTS = r"+ \cdots"
 
 
@@ -86,7 +81,6 @@ class Approximator:
     ) -> None:
         self._rare, self._point, self._periods, self._room = rare, point, periods, room
         self._inverse = {name: 1 / symbol(name) for name in rare.large}
-        self._printer = Printer(rare.small)
 
     def __call__(
         self, formula: Formula, exact: float | None, most_rows: int
@@ -108,7 +102,7 @@ class Approximator:
             for series, is_reciprocal, orders in self._series(formula, names):
                 form = _Form(is_reciprocal, orders, exact, most_rows, periods)
                 found = self._best_form(series, form)
-                if found is None or (found.value == formula._value and not counts):
+                if found is None or found.value == formula._value:
                     break
                 if best is None or _is_better(found, best):
                     best = found
@@ -198,9 +192,9 @@ class Approximator:
         for i in ranked:
             if term_count(terms[i]) > _LONGEST_TERM:
                 break
-            texts.append(self._text(terms[i], is_first=not texts))
+            texts.append(term_text(terms[i], self._rare.small, is_first=not texts))
             more = [*texts, *[_DOTS] * (len(texts) < len(terms))]
-            if not 0 < len(longer := _rows(more, is_reciprocal, self._room)) <= most_rows:
+            if not 0 < len(longer := rows_of(more, is_reciprocal, self._room)) <= most_rows:
                 texts.pop()
                 break
             rows = longer
@@ -209,7 +203,7 @@ class Approximator:
         value, whole = total(terms[i] for i in ranked[: len(texts)]), total(terms)
         if is_reciprocal:
             value, whole = 1 / value, 1 / whole
-            rows = [self._text(value, is_first=True)] if len(terms) == 1 else rows
+            rows = [term_text(value, self._rare.small)] if len(terms) == 1 else rows
         error, whole_error = self._error(value, exact), self._error(whole, exact)
         if error is None and exact is not None:
             return None  # it would stand without its error
@@ -230,14 +224,6 @@ class Approximator:
             return float(Formula(calculus.substitute(value, self._point), Scope()))
         except (SymrelError, ZeroDivisionError):
             return None
-
-    def _text(self, term: Rat, is_first: bool) -> str:
-        numbers = (*term.num.coeffs(), *term.den.coeffs())
-        is_long = max(abs(int(x)) for x in numbers) >= 10**_MOST_DIGITS
-        is_long |= any(not atom.names for atom in term.atoms if atom.label == "exp")
-        expr = to_sympy(term, digits=_DECIMALS if is_long else None)
-        text = self._printer.text(expr)
-        return text if is_first or text.startswith("-") else f"+ {text}"
 
 
 def _is_better(new: Approximation, old: Approximation, useful: float = _USEFUL) -> bool:
@@ -275,20 +261,3 @@ def _terms(series: Rat, names: Sequence[str]) -> list[Rat]:
         factors = (Rat.of_generator(x) ** k for x, k in zip(free, powers) if k)
         terms += _terms(math.prod(factors, start=ONE) * coefficient / series.denominator, names)
     return terms
-
-
-def _rows(texts: Sequence[str], is_reciprocal: bool, room: float) -> list[str]:
-    """The terms of a sum in rows of so many ems; none if they do not fit."""
-    if is_reciprocal:
-        whole = " ".join(texts)
-        if r"\frac" not in whole and width(whole) < room:
-            return [rf"\frac{{1}}{{{whole}}}"]
-        texts = [rf"1 \Big/ \Big[ {texts[0]}", *texts[1:]]
-        texts[-1] += r" \Big]"
-    rows = [texts[0]]
-    for text in texts[1:]:
-        if width(f"{rows[-1]} {text}") <= room:
-            rows[-1] += f" {text}"
-        else:
-            rows.append(text)
-    return rows if max(map(width, rows)) <= _OVERHANG * room else []

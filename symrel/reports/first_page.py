@@ -32,7 +32,7 @@ MOST_VALUES = 24  # that the page lists
 
 _MOST_NAMES = 12  # parameters in a list
 _MOST_TERMS = 40  # of a result that takes several lines
-_MOST_FACTORED = 200  # terms
+_MOST_FACTORED, _MOST_POLES = 200, 3  # terms and poles of a transform whose inverse is short
 _POOR = 0.25  # a relative error from which the reader is warned
 _SYMBOL_ROOM = 5.5  # ems beside a closed form
 
@@ -195,6 +195,9 @@ class FirstPage:
 
 def _is_elementary(formula: Formula) -> bool:
     """A name for the roots of a polynomial, or a power of a matrix, only hides a long formula."""
+    has_cases = any(atom.label == "cases" for entry in formula._entries for atom in entry.atoms)
+    if has_cases and formula._size > _MOST_TERMS:
+        return False
     return not any(
         isinstance(atom, MatrixPower)
         or (isinstance(atom, InverseLaplace) and not _has_plain_poles(atom.args[0]))
@@ -206,7 +209,8 @@ def _is_elementary(formula: Formula) -> bool:
 def _has_plain_poles(transform: Rat) -> bool:
     if not is_rational(transform) or transform.size > _MOST_FACTORED:
         return False
-    return all(degree(factor, LAPLACE) <= 1 for factor, _ in factors(transform.denominator))
+    degrees = [degree(factor, LAPLACE) for factor, _ in factors(transform.denominator)]
+    return max(degrees, default=0) <= 1 and sum(degrees) <= _MOST_POLES
 
 
 def _names_text(names: Sequence[str]) -> str:

@@ -85,9 +85,13 @@ class Results:
                 self._formulas[measure] = self.attempt(what, lambda: measure.derive(self.model))
         return self._formulas[measure]
 
+    def fixes(self, measure: Measure) -> bool:
+        """Whether the values leave nothing open in the measure."""
+        return not self.missing and ("t" in self.point or not measure.is_curve)
+
     def value(self, measure: Measure, model: BaseModel | None = None) -> float | None:
         """The measure's number, by default in this model; None if there is none."""
-        if self.missing or (measure.is_curve and "t" not in self.point):
+        if not self.fixes(measure):
             return None
 
         def number() -> float:

@@ -24,8 +24,11 @@ class StochasticDescription(Description):
         """The availability or the reliability as a function of t, and its complement."""
         complement = replace(contents.over_time(f"un{method}"), show_derivation=False)
         pair = contents.over_time(method), complement
-        is_main = method == "reliability" and not self.is_restored
-        return [replace(x, needs_time=not is_main) for x in pair]
+        if self.is_restored:
+            return list(pair)
+        if method == "availability":  # which is the reliability, and needs no line of its own
+            return [replace(x, name="") for x in pair]
+        return [replace(x, needs_time=False) for x in pair]
 
     def time_to_failure(self) -> list[Measure]:
         return contents.TIME_TO_FAILURE + self.over_time("reliability")
@@ -55,5 +58,5 @@ class StochasticDescription(Description):
         return kept
 
     def figures(self) -> list[Figure]:
-        both = contents.AVAILABILITY, contents.RELIABILITY
+        both = [contents.AVAILABILITY] * self.is_restored + [contents.RELIABILITY]
         return [x for x in both if self.is_prompt(first_failure=x is contents.RELIABILITY)]

@@ -164,8 +164,7 @@ class SystemDescription(StochasticDescription):
         return [x for x in super().sections() if self._is_restored or x.measures[0].ends_at_failure]
 
     def figures(self) -> list[Figure]:
-        figures = [] if self._is_timeless else super().figures()
-        return [x for x in figures if self._is_restored or x is contents.RELIABILITY]
+        return [] if self._is_timeless else super().figures()
 
     def findings(self) -> list[str]:
         return ["importance", "cut_sets"]
