@@ -54,7 +54,7 @@ class Answer:
             formulas.append([f"= {'/'.join(is_number.groups()) if is_number else form}", ""])
         if (found := self.approximation) and found.rows != (form,):
             first, *others = found.rows
-            formulas += [[rf"\approx {first}", ""], *([rf"\quad {x}", ""] for x in others)]
+            formulas += [[rf"\approx {first}", ""], *([rf"\quad {{}}{x}", ""] for x in others)]
             formulas[-1][1] = error_text(found.error, self.measure.is_slow)
         start = [self.measure.name, f"${self.measure.symbol}$", value and f"${value}$"]
         rows = [["", "", "", _cell(formula), error] for formula, error in formulas or [["", ""]]]

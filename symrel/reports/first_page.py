@@ -37,19 +37,25 @@ _POOR = 0.25  # a relative error from which the reader is warned
 _SYMBOL_ROOM = 5.5  # ems beside a closed form
 
 # Estimates of heights, in centimetres.
-_PAGE = 23.8  # without the title and a heading
+_PAGE, _TITLE_LINE = 23.8, 0.65  # the first is without a heading and a title of one line
 _LINE, _ROW, _TALL_ROW, _VERY_TALL_ROW = 0.48, 0.55, 1.0, 1.4
 _TABLE, _CAPTION = 1.1, 1.3  # beside the rows, and beside the drawing
 _FORM = 2.5  # a closed form with the definitions of its names
-_LETTERS = 95  # in a line
+_LETTERS, _TITLE_LETTERS = 95, 64  # in a line
 
 
 class FirstPage:
     """It asks the ``writer`` for closed forms, so that they share the derivations' notation."""
 
     def __init__(
-        self, results: Results, answers: Sequence[Answer], rare: Rare, writer: DerivationWriter
+        self,
+        title: str,
+        results: Results,
+        answers: Sequence[Answer],
+        rare: Rare,
+        writer: DerivationWriter,
     ) -> None:
+        self._height = _PAGE - _TITLE_LINE * (len(title) // _TITLE_LETTERS)
         self._results, self._answers, self._rare, self._writer = results, answers, rare, writer
         self._summary, self._omissions = results.description.summary(), results.omissions()
         self._definitions: list[str] = []  # of the names in the closed forms
@@ -118,7 +124,7 @@ class FirstPage:
         used += _TABLE + sum(_row_height(" ".join(row)) for row in table_rows(self._answers))
         for rows in filter(None, [self._wide_forms(), self._definitions]):
             used += 2 * _LINE + sum(map(_row_height, rows))
-        return _PAGE - used - (self.picture.height + _CAPTION if self.picture else 0)
+        return self._height - used - (self.picture.height + _CAPTION if self.picture else 0)
 
     def _introduction(self) -> str:
         """Which values the numbers are for, and what the approximations assume."""

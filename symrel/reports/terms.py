@@ -14,7 +14,7 @@ from symrel.printing.widths import width
 
 _DECIMALS = 4  # digits
 _LONG_NUMBER, _LONG_DIVISOR = 10**7, 1000  # from which a term is written with decimals
-_OVERHANG = 1.35  # times the room, which a single term may take in smaller type
+_OVERHANG = 1.6  # times the room, which a single term may take in smaller type
 
 
 def term_text(term: Rat, small: Collection[str], is_first: bool = True) -> str:

@@ -76,6 +76,9 @@ def write_importance(document: Document, system: System, times: Sequence[float])
             "failed than when it works, and its risk achievement worth (RAW) is the factor by "
             "which $U$ rises when it has failed."
         )
+        names = list(criticality)[:_MOST_BARS]
+        picture = bars(names, [criticality[name] for name in names], axis="criticality")
+        document.figure(picture, f"The most critical units {when}.")
         rows = [
             [str(rank), name_text(name), *(f"${number(x, _DIGITS)}$" for x in values)]
             for rank, (name, values) in enumerate(ranked.items(), 1)
@@ -83,9 +86,6 @@ def write_importance(document: Document, system: System, times: Sequence[float])
         document.table(
             "rP{0.26}lll", ["", "unit", "criticality", *_COLUMNS.values()], rows, small=True
         )
-        names = list(criticality)[:_MOST_BARS]
-        picture = bars(names, [criticality[name] for name in names], axis="criticality")
-        document.figure(picture, f"The most critical units {when}.")
         if rest := len(system._structure.units) - len(rows):
             document.add(f"The table leaves out {counted(rest, 'less critical unit')}.")
         return

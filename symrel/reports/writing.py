@@ -131,13 +131,14 @@ def document_of(
     if runs and (missing or not isinstance(model, Model)):
         lack = f"values for {listed(missing)}" if missing else "a stochastic model"
         raise ModelError(f"a simulation needs {lack}")
-    document = Document(escaped(title or model.title or "A repairable system"))
+    title = title or model.title or "A repairable system"
+    document = Document(escaped(title))
     description = description_of(model)
     choice, small = choice_of(description, measures), rare_of(model, rare, point)
     writer = DerivationWriter(document, model, point, description, choice.derivations)
     results = Results(model, description, point, writer.most_terms)
     answers = answers_of(results, choice.measures, small)
-    page = FirstPage(results, answers, small, writer)
+    page = FirstPage(str(title), results, answers, small, writer)
     page.write(document)
     if not missing:
         _write_analysis(document, results, choice, answers, runs)
