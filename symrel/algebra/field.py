@@ -249,6 +249,8 @@ class Rat:
             return NotImplemented
         if isinstance(other, Rat) and self.size != other.size:
             return False
+        if isinstance(other, Rat) and self.gens is not other.gens and self.support != other.support:
+            return False
         a, b = _aligned(self, other)
         return a.num == b.num and a.den == b.den
 

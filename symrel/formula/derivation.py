@@ -22,7 +22,15 @@ _ASIDE_WORK, _ASIDE_TERMS = 5e5, 2e4  # a value that takes more would be too lon
 
 @dataclass(frozen=True)
 class Step:
-    """A sentence, with inline mathematics between dollar signs, and an equation in LaTeX."""
+    """A sentence, with inline mathematics between dollar signs, and an equation in LaTeX.
+
+    Examples
+    --------
+    >>> import symrel as sr
+    >>> step = sr.Exponential("mu").mean().derivation[-1]
+    >>> step.sentence
+    'The mean follows from the slope of the transform at $s = 0$:'
+    """
 
     sentence: str
     _statement: str
@@ -90,7 +98,7 @@ class Derivation(Sequence[Step]):
         return len(self._steps)
 
     def latex(self) -> str:
-        """The steps as LaTeX text with displayed equations.
+        """The steps as LaTeX text with displayed equations. What recurs is named once.
 
         Returns
         -------

@@ -248,7 +248,7 @@ class Display(Evaluable):
             tags = [f"{other} = {value:g}" for other, value in zip(varied, choice)]
             for index in np.ndindex(self.shape):
                 parts = [f"{'' if label is None else label}{list(index) or ''}", *tags]
-                curve = x, table[:, *index]
+                curve: tuple[Array, Array] = x, table[:, *index]
                 if has_teeth:
                     curve = with_jumps(partial(self._over_time, point, index), *curve)
                 curves.append((", ".join(filter(None, parts)) or None, *curve))
