@@ -39,7 +39,6 @@ _MOST_TERMS = 300  # of a value that has no names to be written in
 _MOST_ROWS = 11
 _MUCH_SHORTER = 0.85  # times the length, for a sum over roots to take the place of its terms
 _FEW_ROWS = 2  # that are not worth shortening
-_MOST_DEFINING_ROWS = 6  # that one short form may need
 _MOST_NAMED_ROWS = 16  # of steps, with the definitions of their names
 _MOST_CELLS = 12  # along a side of a matrix
 _MOST_ROWS_AT_POINT = 5
@@ -135,10 +134,10 @@ class Equations:
         self.glossary = glossary
         return Layout(self.room).rows(statement)
 
-    def short_form(self, value: Rat | Matrix, room: float) -> str | None:
+    def short_form(self, value: Rat | Matrix, room: float, most_rows: int) -> str | None:
         """The value as one line of about so many ems at most, if it is that short.
 
-        The names that it brings in are left to `definitions`.
+        The names that it brings in are left to `definitions`, which they may lengthen by so many rows.
         """
         if not isinstance(value, Rat) or is_inverted_numerically(value):
             return None
@@ -148,10 +147,11 @@ class Equations:
             forms = (
                 list(self._expressions(value, None)) if self._may_be_readable(value, None) else []
             )
-        found = []
+        found, before = [], len(self.definitions(is_final=False))
         for write, expr in forms:
-            rows = Layout(self.room, glossary=write.glossary.copy()).definitions(write.fresh)
-            if width(text := latex(expr)) <= _OVERHANG * room and len(rows) <= _MOST_DEFINING_ROWS:
+            rows = self._defining(self._undefined | write.fresh, write.glossary.copy())
+            text = latex(expr)
+            if width(text) <= _OVERHANG * room and len(rows) <= before + most_rows:
                 found.append((_length([text, *rows]), text, write))
         if not found:
             return None
@@ -160,16 +160,33 @@ class Equations:
         self._undefined |= write.fresh
         return text
 
-    def definitions(self) -> list[str]:
-        """The rows that define the names which short forms have brought in since the last call."""
-        ranks = {
-            self.glossary.names[x.meaning]: x.kind
-            for x in self.vocabulary.abbreviations
-            if x.meaning in self.glossary
-        }
-        ordered = sorted(self._undefined, key=lambda x: (ranks.get(x.name, Kind.PART), x.name))
-        undefined, self._undefined = {name: self._undefined[name] for name in ordered}, {}
-        return Layout(self.room, glossary=self.glossary).definitions(undefined)
+    def in_defined_names(self, value: Rat) -> str | None:
+        """The value on one line, in the total rates and exponentials that have names by now."""
+        kinds = Kind.TOTAL_RATE, Kind.EXPONENTIAL
+        names = [x for x in self.vocabulary.abbreviations if x.meaning in self.glossary]
+        vocabulary = Vocabulary([x for x in names if x.kind in kinds], self.vocabulary.divisors)
+        if not vocabulary.abbreviations:
+            return None
+        write = NamingWriter(self.symbols, None, self.glossary.copy(), vocabulary, self.parameters)
+        expr = write.whole(value)
+        return latex(expr) if expr.has(Name) and not write.fresh else None
+
+    def definitions(self, is_final: bool = True) -> list[str]:
+        """The rows that define the names which short forms have brought in.
+
+        Unless they are final, they only show what room they will take.
+        """
+        rows = self._defining(self._undefined, self.glossary if is_final else self.glossary.copy())
+        if is_final:
+            self._undefined = {}
+        return rows
+
+    def _defining(self, names: Mapping[Name, Expr], glossary: Glossary) -> list[str]:
+        """The model's own names come first."""
+        known = (x for x in self.vocabulary.abbreviations if x.meaning in glossary)
+        ranks = {glossary.names[x.meaning]: x.kind for x in known}
+        ordered = sorted(names, key=lambda x: (ranks.get(x.name, Kind.PART), x.name))
+        return Layout(self.room, glossary=glossary).definitions({x: names[x] for x in ordered})
 
     def _number(self, statement: str, value: Rat | Matrix) -> list[str]:
         """The decimals of an unexpanded value, if the point fixes it."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from symrel.algebra.coefficients import degree, factors
 from symrel.algebra.field import Rat
@@ -21,6 +22,7 @@ from symrel.printing.text import name_latex
 from symrel.printing.widths import width
 from symrel.reports import contents
 from symrel.reports.answers import FORMULA_ROOM, Answer, error_text, table_rows, write_table
+from symrel.reports.approximations import Approximation
 from symrel.reports.contents import Picture
 from symrel.reports.document import ROOM, Document, fitted
 from symrel.reports.notation import inline, joined_with_and, values_text
@@ -40,7 +42,6 @@ _SYMBOL_ROOM = 5.5  # ems beside a closed form
 _PAGE, _TITLE_LINE = 23.8, 0.65  # the first is without a heading and a title of one line
 _LINE, _ROW, _TALL_ROW, _VERY_TALL_ROW = 0.48, 0.55, 1.0, 1.4
 _TABLE, _CAPTION = 1.1, 1.3  # beside the rows, and beside the drawing
-_FORM = 2.5  # a closed form with the definitions of its names
 _LETTERS, _TITLE_LETTERS = 95, 64  # in a line
 
 
@@ -66,11 +67,12 @@ class FirstPage:
         self.picture = results.description.sketch(self._room() - _CAPTION)
         for answer in (x for x in answers if not (x.measure.is_minor or x.measure.needs_time)):
             self._add_closed_form(answer, ROOM - _SYMBOL_ROOM)
-        for answer, approximation in minor:
-            if self._room() >= _TALL_ROW:
-                answer.approximation = approximation
         for answer, _ in minor:
             self._add_closed_form(answer, FORMULA_ROOM)
+        self._definitions = writer.equations.definitions()
+        for answer, approximation in minor:
+            if self._room() >= _TALL_ROW and approximation and not approximation.is_cut:
+                answer.approximation = self._in_notation(approximation)
 
     def write(self, document: Document) -> None:
         document.add(self._summary)
@@ -109,11 +111,24 @@ class FirstPage:
             document.add(f"The {first.name} is too long for this page, and is derived below.")
 
     def _add_closed_form(self, answer: Answer, room: float) -> None:
-        """Only while there is room for its definitions too, as it cannot be taken back."""
+        """Only if there is room for it and for its definitions."""
         formula = None if answer.measure.is_slow else self._results.formula(answer.measure)
-        if self._room() >= _FORM and formula is not None and _is_elementary(formula):
-            answer.closed_form = self._writer.short_form(answer.measure, room)
-            self._definitions += self._writer.equations.definitions()
+        spare = self._room() - _TALL_ROW
+        if spare < 0 or formula is None or not _is_elementary(formula):
+            return
+        spare -= 2 * _LINE * (not self._definitions)
+        answer.closed_form = self._writer.short_form(
+            answer.measure, room, max(int(spare / _ROW), 0)
+        )
+        self._definitions = self._writer.equations.definitions(is_final=False)
+        for each in self._answers:
+            each.approximation = each.approximation and self._in_notation(each.approximation)
+
+    def _in_notation(self, near: Approximation) -> Approximation:
+        """A leading term in the names that the closed forms have brought in, if that is shorter."""
+        is_one_line = len(near.rows) == 1 and not near.is_cut
+        text = self._writer.equations.in_defined_names(near.value) if is_one_line else None
+        return replace(near, rows=(text,)) if text and width(text) < width(near.rows[0]) else near
 
     def _wide_forms(self) -> list[str]:
         return [f"{x.measure.symbol} &= {x.closed_form}" for x in self._answers if x.has_wide_form]

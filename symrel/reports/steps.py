@@ -25,6 +25,7 @@ _FIXED_SYMBOLS = {
     r"\tau",
     "t > 0",
 }  # the sets of states, and others that keep their sense
+_MOST_DEFINING_ROWS = 6  # that one short form may need
 _IN_TEXT = 22.0  # ems up to which a step on the way to a result stands within its sentence
 
 _Key: TypeAlias = tuple[str, str, Hashable]  # the sentence, the statement and the value of a step
@@ -72,13 +73,17 @@ class DerivationWriter:
             values[_left(step)].add(_key(step)[1:])
         return {left for left, found in values.items() if len(found) == 1}
 
-    def short_form(self, measure: Measure, room: float = ROOM) -> str | None:
+    def short_form(
+        self, measure: Measure, room: float = ROOM, most_rows: int = _MOST_DEFINING_ROWS
+    ) -> str | None:
         """A measure's closed form in the document's notation, if it fits a line of so many ems.
 
-        Later ones may be written in its symbol, which must be shown with it.
+        Its new names must be defined in so many rows. Later forms may be written in its symbol,
+        which must be shown with it.
         """
         equations, formula = self.equations, self._forms.of_measure(measure)
-        if formula is None or (text := equations.short_form(formula._value, room)) is None:
+        most_rows = min(most_rows, _MOST_DEFINING_ROWS)
+        if formula is None or not (text := equations.short_form(formula._value, room, most_rows)):
             return None
         if measure.symbol:
             equations.remember(measure.symbol, formula._value)

@@ -100,7 +100,7 @@ class SystemDescription(StochasticDescription):
 
     def write_details(self, document: Document, shown: Picture | None) -> None:
         units = self._system._components.items()
-        models = {name: unit._kind().rstrip(",") for name, unit in units if isinstance(unit, Model)}
+        models = {name: unit._kind() for name, unit in units if isinstance(unit, Model)}
         if introduction := components.introduction(self._given):
             document.add(introduction)
         components.write_units(document, self._given, models)

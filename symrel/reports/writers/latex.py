@@ -108,8 +108,11 @@ def _equation(equation: Equation) -> str:
     sentence = equation.sentence or r"\nopagebreak\vspace{-\parskip}\noindent\ignorespaces"
     if not others:
         return f"{sentence}\n\\[ {unaligned(first)}{tag} \\]"
-    end = " \\\\*\n" if len(rows) <= _UNBROKEN_EQUATION else " \\\\\n"
-    return f"{sentence}\n\\begin{{align*}}\n{end.join([first + tag, *others])}\n\\end{{align*}}"
+    # A page may end after a semicolon, or anywhere in a long equation.
+    is_long = len(rows) > _UNBROKEN_EQUATION
+    ends = [" \\\\" + "*" * (not is_long and not row.endswith(";")) for row in rows[:-1]]
+    body = "\n".join(row + end for row, end in zip([first + tag, *others], [*ends, ""]))
+    return f"{sentence}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"
 
 
 def _fitted_row(row: str, room: float) -> str:
