@@ -253,3 +253,12 @@ def test_the_picture_and_the_results_are_on_the_first_page(name, tmp_path):
     run = subprocess.run(["pdftotext", "-l", "1", path, "-"], capture_output=True, check=True)
     for part in b"Figure 1", b"unavailability", b"mean down time":
         assert part in run.stdout
+    pages = subprocess.check_output(["pdftotext", path, "-"]).count(b"\f")
+    assert 1 < pages <= 5
+
+
+def test_a_system_that_all_but_never_fails_shows_its_gap_and_its_lifetime():
+    stripe = sr.KOutOfN(10, 14, 4e-6, sr.Deterministic(24))
+    text = document_of(stripe, measures="availability, unavailability, reliability").latex()
+    assert r"$1 - 1.65 \cdot 10^{-17}$" in text  # about C(14, 5) (lambda d)^5
+    assert "10^{18}" in text[text.index("Plots") :]  # a few MTTFs, on the axis of R(t)

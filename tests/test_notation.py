@@ -1,5 +1,6 @@
 """A report is written in one notation, and every formula in it reads back to its value."""
 
+import copy
 import re
 from contextlib import suppress
 from fractions import Fraction
@@ -22,47 +23,33 @@ from symrel.printing.equations import Equations
 from symrel.printing.text import name_latex
 from symrel.reports.contents import LONG_RUN, mean_period
 from symrel.reports.document import Document
+from symrel.reports.first_page import FirstPage
 from symrel.reports.kinds import description_of
 from symrel.reports.steps import DerivationWriter
 from symrel.reports.writers.blocks import Equation
+from symrel.reports.writing import document_of
 
 DERIVATIONS = Path(__file__).parent.parent / "derivations"
 NOTE = re.compile(r"\(\\text\{.*\)$")
 
 
 class Reading:
-    """Writes a model's results and derivations, and reads each formula in turn as it is written."""
+    """Writes a model's report, and reads each formula in turn as it is written."""
 
     def __init__(self, model, monkeypatch):
         steps = iter(range(5, 10**3, 2))  # values of no special kind, and exact in binary
         self.point = {name: next(steps) / 32 for name in model.parameters} | {"s": 0.625, "t": 1.4}
-        self.point |= {
-            name: x for name, x in (("k", 3), ("n", 5), ("tau", 0.875)) if name in self.point
-        }
+        self.point |= {n: x for n, x in (("k", 3), ("n", 5), ("tau", 0.875)) if n in self.point}
         self.point |= {"i": 4} if "n" in self.point else {}
         self.page = Page({name_latex(name): x for name, x in self.point.items()})
-        self.document, self.checked, self.last = Document(""), 0, None
+        self.checked, self.last, self.is_deriving = 0, None, False
         self._listen(monkeypatch)
-        description = description_of(model)
-        sections = description.sections()
-        writer = DerivationWriter(self.document, model, {}, description, sections)
-        short = [(x, writer.short_form(x)) for part in sections for x in part.measures if x.name]
-        self.definitions = writer.equations.definitions()
-        self.page.define(
-            [r"\text{where } " + x for x in self.definitions[:1]] + self.definitions[1:]
-        )
-        self.short = {measure.symbol: text for measure, text in short if text}
-        for measure, text in short:
-            if text:
-                self.page.name(measure.symbol, text)
-                self.check(text, measure.derive(model)._value)
-        for symbol in self.short:  # a derivation may not lean on the first page's results
-            del self.page.names[Page._key(symbol)[0]]
-        self.is_deriving = True
-        writer.write_sections()
+        without_values = copy.copy(model)  # and so without plots
+        without_values._values = {}
+        document_of(without_values)
 
     def _listen(self, monkeypatch):
-        rows, remember, self.is_deriving = Equations.rows, Equations.remember, False
+        rows, remember, write = Equations.rows, Equations.remember, FirstPage.write
 
         def read_rows(equations, statement, value):
             written = rows(equations, statement, value)
@@ -75,8 +62,27 @@ class Reading:
             if self.is_deriving and any(x.stem == left for x in equations.vocabulary.abbreviations):
                 self.page.name(left, self.last)
 
+        def read_first_page(page, document):
+            self.read_answers(page)
+            write(page, document)
+            self.is_deriving = True
+
         monkeypatch.setattr(Equations, "rows", read_rows)
         monkeypatch.setattr(Equations, "remember", name_result)
+        monkeypatch.setattr(FirstPage, "write", read_first_page)
+
+    def read_answers(self, page):
+        self.page.define([r"\text{where }", *page._definitions])
+        exact = [x for x in page._answers if x.closed_form]
+        for answer in exact:
+            self.page.name(answer.measure.symbol, answer.closed_form)
+        for answer in exact:
+            self.check(answer.closed_form, page._results.formula(answer.measure)._value)
+        for near in filter(None, (x.approximation for x in page._answers)):
+            text = " ".join(near.rows).replace(r"+ \cdots", "").replace(r"\Big/", "/")
+            self.check(text.replace(r"\Big[", "(").replace(r"\Big]", ")"), near.value)
+        for answer in exact:  # a derivation may not lean on these
+            del self.page.names[Page._key(answer.measure.symbol)[0]]
 
     def read(self, statement, value, rows):
         exact, *_ = chains = [NOTE.sub("", chain) for chain in self.page.define(rows)]

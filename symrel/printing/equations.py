@@ -39,6 +39,8 @@ _MOST_TERMS = 300  # of a value that has no names to be written in
 _MOST_ROWS = 11
 _MUCH_SHORTER = 0.85  # times the length, for a sum over roots to take the place of its terms
 _FEW_ROWS = 2  # that are not worth shortening
+_MOST_DEFINING_ROWS = 6  # that one short form may need
+_TALL = 2  # rows for each case, which may hold fractions
 _MOST_NAMED_ROWS = 16  # of steps, with the definitions of their names
 _MOST_CELLS = 12  # along a side of a matrix
 _MOST_ROWS_AT_POINT = 5
@@ -134,10 +136,11 @@ class Equations:
         self.glossary = glossary
         return Layout(self.room).rows(statement)
 
-    def short_form(self, value: Rat | Matrix, room: float, most_rows: int) -> str | None:
+    def short_form(self, value: Rat | Matrix, room: float, most_rows: float) -> str | None:
         """The value as one line of about so many ems at most, if it is that short.
 
-        The names that it brings in are left to `definitions`, which they may lengthen by so many rows.
+        The names that it brings in are left to `definitions`, and may, with its own cases, add
+        so many rows.
         """
         if not isinstance(value, Rat) or is_inverted_numerically(value):
             return None
@@ -151,7 +154,9 @@ class Equations:
         for write, expr in forms:
             rows = self._defining(self._undefined | write.fresh, write.glossary.copy())
             text = latex(expr)
-            if width(text) <= _OVERHANG * room and len(rows) <= before + most_rows:
+            added, cases = len(rows) - before, _TALL * text.count("\\\\")
+            is_low = added <= _MOST_DEFINING_ROWS and added + cases <= most_rows
+            if is_low and width(text) <= _OVERHANG * room:
                 found.append((_length([text, *rows]), text, write))
         if not found:
             return None

@@ -22,6 +22,7 @@ FORMULA_ROOM, _LINE = 18.5, 1.2 * ROOM
 
 _DIGITS, _MOST_DIGITS = 6, 12
 _FEWEST_DIGITS_BELOW_ONE = 3  # that follow the nines of a probability
+_LEAST_GAP = 10.0 ** (_FEWEST_DIGITS_BELOW_ONE - _MOST_DIGITS)  # that the nines leave room for
 _PLAIN_BELOW = 1e7  # a smaller number is written without a power of ten
 _NEGLIGIBLE = 1e-6  # an error that is given only as a bound
 _ROWS, _MINOR_ROWS = 3, 1  # of an approximation
@@ -37,6 +38,7 @@ class Answer:
     value: float | None
     approximation: Approximation | None
     closed_form: str | None = None
+    gap: float | None = None  # 1 minus a value that is too near to 1 to be shown
 
     @property
     def has_wide_form(self) -> bool:
@@ -47,6 +49,7 @@ class Answer:
     def rows(self) -> list[list[str]]:
         """Its name, symbol, value, formulas and error. Each formula takes one row or more."""
         value = "" if self.value is None else value_text(self.value, self.measure.is_slow)
+        value = f"1 - {number(self.gap, _FEWEST_DIGITS_BELOW_ONE)}" if self.gap else value
         form = None if self.has_wide_form else self.closed_form
         formulas = []
         if form and form != value:
@@ -82,7 +85,17 @@ def answers_of(results: Results, measures: Sequence[Measure], rare: Rare) -> lis
                 approximation = results.attempt(f"the leading term of ${measure.symbol}$", work)
         if formula is not None or value is not None:
             answers.append(Answer(measure, value, approximation))
+    for answer in answers:
+        if answer.measure.near_one and answer.value and 1 - answer.value < _LEAST_GAP:
+            answer.gap = _complement(answer.measure, answers)
     return answers
+
+
+def _complement(measure: Measure, answers: Sequence[Answer]) -> float | None:
+    """The value of the unavailability beside an availability, and likewise for the reliability."""
+    key = re.sub("(?=avail|reliab)", "un", measure.keys[0])
+    twins = (x for x in answers if x.measure.keys[0] == key)
+    return next((x.value for x in twins if x.measure.is_curve == measure.is_curve), None)
 
 
 def table_rows(answers: Sequence[Answer]) -> list[list[str]]:

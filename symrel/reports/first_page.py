@@ -40,7 +40,7 @@ _SYMBOL_ROOM = 5.5  # ems beside a closed form
 
 # Estimates of heights, in centimetres.
 _PAGE, _TITLE_LINE = 23.8, 0.65  # the first is without a heading and a title of one line
-_LINE, _ROW, _TALL_ROW, _VERY_TALL_ROW = 0.48, 0.55, 1.0, 1.4
+_LINE, _ROW, _TALL_ROW, _VERY_TALL_ROW = 0.48, 0.5, 0.92, 1.35
 _TABLE, _CAPTION = 1.1, 1.3  # beside the rows, and beside the drawing
 _LETTERS, _TITLE_LETTERS = 95, 64  # in a line
 
@@ -117,9 +117,7 @@ class FirstPage:
         if spare < 0 or formula is None or not _is_elementary(formula):
             return
         spare -= 2 * _LINE * (not self._definitions)
-        answer.closed_form = self._writer.short_form(
-            answer.measure, room, max(int(spare / _ROW), 0)
-        )
+        answer.closed_form = self._writer.short_form(answer.measure, room, max(spare / _ROW, 0))
         self._definitions = self._writer.equations.definitions(is_final=False)
         for each in self._answers:
             each.approximation = each.approximation and self._in_notation(each.approximation)

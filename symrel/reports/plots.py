@@ -22,7 +22,8 @@ from symrel.simulation import simulate
 
 _POINTS = 161  # of a curve
 _SIMULATED = slice(4, None, 8)  # the 20 of these points at which a simulation is shown
-_NEAR_ONE = 0.99  # a curve that stays above this is replaced by its complement
+_SMALL = 0.01  # a curve whose complement stays below this is replaced by that
+_DWARFING = 20  # a curve for comparison that is so many times higher is left to the table
 _EVENTS_PER_RUN, _MOST_EVENTS = 5000, 10**8  # bound the time that a simulated curve takes
 _EXPONENTIAL = "exponential times"
 
@@ -74,17 +75,21 @@ def write_comparison(document: Document, results: Results, answers: Sequence[Ans
 def _exact(results: Results, figure: Figure) -> tuple[Figure, list[Curve]]:
     """The figure or its complement, with the model's curve and any that it is compared with."""
     model = results.fixed
-    curve = getattr(model, figure.method)()
-    end = results.time or results.description.time_span(model, figure, curve)
+    # The complement is the small one, and so has the digits that show where the curve settles.
+    small = figure.complement or figure
+    curve = getattr(model, small.method)()
+    end = results.time or results.description.time_span(model, small, curve)
     times = np.linspace(0, end, _POINTS)
     heights = curve(t=times)
-    if figure.complement and _NEAR_ONE < heights.min() < 1:
-        figure = figure.complement
-        heights = (curve := getattr(model, figure.method)())(t=times)
+    if small is figure or 0 < heights.max() < _SMALL:
+        figure = small
+    else:
+        curve, heights = getattr(model, figure.method)(), 1 - heights
     curves = [traced(figure.label, lambda x: curve(t=x), times, heights)]
     if results.exponential is not None:
         other = getattr(results.exponential, figure.method)()
-        curves.append(traced(_EXPONENTIAL, lambda x: other(t=x), times, other(t=times)))
+        if (others := other(t=times)).max() <= _DWARFING * heights.max():
+            curves.append(traced(_EXPONENTIAL, lambda x: other(t=x), times, others))
     return figure, curves
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -25,7 +26,6 @@ _FIXED_SYMBOLS = {
     r"\tau",
     "t > 0",
 }  # the sets of states, and others that keep their sense
-_MOST_DEFINING_ROWS = 6  # that one short form may need
 _IN_TEXT = 22.0  # ems up to which a step on the way to a result stands within its sentence
 
 _Key: TypeAlias = tuple[str, str, Hashable]  # the sentence, the statement and the value of a step
@@ -74,15 +74,14 @@ class DerivationWriter:
         return {left for left, found in values.items() if len(found) == 1}
 
     def short_form(
-        self, measure: Measure, room: float = ROOM, most_rows: int = _MOST_DEFINING_ROWS
+        self, measure: Measure, room: float = ROOM, most_rows: float = math.inf
     ) -> str | None:
         """A measure's closed form in the document's notation, if it fits a line of so many ems.
 
-        Its new names must be defined in so many rows. Later forms may be written in its symbol,
+        Its new names may take so many rows. Later forms may be written in its symbol,
         which must be shown with it.
         """
         equations, formula = self.equations, self._forms.of_measure(measure)
-        most_rows = min(most_rows, _MOST_DEFINING_ROWS)
         if formula is None or not (text := equations.short_form(formula._value, room, most_rows)):
             return None
         if measure.symbol:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from symrel.algebra.field import Rat
 from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
-from symrel.reports.contents import Figure, Picture, Section
+from symrel.reports.contents import MTTF, Figure, Picture, Section
 from symrel.reports.document import Document
 
 # A plot's span is doubled, at most so often, until the curve moves by at most this share of its
 # range in a second span of the same length.
 _MOST_DOUBLINGS = 3
 _FLAT = 0.04
+_HARDLY_BEGUN, _LIFETIMES = 0.1, 3  # a span with a smaller unreliability becomes so many MTTFs
 
 
 class Description(ABC):
@@ -81,9 +83,17 @@ class Description(ABC):
     def time_span(self, model: BaseModel, figure: Figure, curve: Formula) -> float:
         """Where a plot ends. ``model`` and its ``curve`` have values for all parameters."""
         end = curve._time_span({})
+        if figure.method == "unreliability" and curve(t=end) < _HARDLY_BEGUN:
+            end = self._lifetimes(model, end)
         for _ in range(_MOST_DOUBLINGS):
             heights = curve(t=np.linspace(0, 2 * end, 17))
             if np.ptp(heights[len(heights) // 2 :]) <= _FLAT * np.ptp(heights):
                 break
             end *= 2
         return end
+
+    @staticmethod
+    def _lifetimes(model: BaseModel, least: float) -> float:
+        """A few mean times to failure, if that is finite and longer."""
+        mean = float(MTTF.derive(model))
+        return max(least, float(f"{_LIFETIMES * mean:.1g}")) if mean < math.inf else least

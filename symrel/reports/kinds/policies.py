@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from itertools import islice
 
@@ -21,7 +20,6 @@ from symrel.reports.notation import inline, quantity
 from symrel.reports.states import MOST_LISTED, StateSpace
 
 _PIECES = 2  # the first intervals between multiples of tau, on which a curve is written out
-_LIFETIMES = 3  # mean times to failure that a plot of the reliability covers
 
 
 class _PolicyDescription(StochasticDescription):
@@ -146,5 +144,4 @@ class MaintenanceDescription(_PolicyDescription):
     def time_span(self, model: BaseModel, figure: Figure, curve: Formula) -> float:
         """A few cycles of maintenance; for the reliability, a few lifetimes if that is longer."""
         end = curve._time_span({})
-        mean = float(contents.MTTF.derive(model)) if "reliability" in figure.method else 0
-        return max(end, float(f"{_LIFETIMES * mean:.1g}")) if mean < math.inf else end
+        return self._lifetimes(model, end) if "reliability" in figure.method else end
