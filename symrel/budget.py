@@ -128,6 +128,10 @@ def trial(work: float, terms: float) -> Iterator[None]:
         yield
 
 
+def is_trial() -> bool:
+    return _trial.get() is not None
+
+
 def spend(work: float) -> None:
     """Count work that is about to be done, if this is a `trial`."""
     if (attempt := _trial.get()) is not None:

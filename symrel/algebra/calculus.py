@@ -42,7 +42,7 @@ from symrel.algebra.field import (
     symbol,
     total,
 )
-from symrel.algebra.polynomials import context
+from symrel.algebra.polynomials import composition, context
 from symrel.errors import ModelError
 
 _DEEPEST_ORDER = 48  # of a series, in search of its first term
@@ -99,7 +99,7 @@ def replace(value: Rat, replacements: Mapping[Generator, Rat]) -> Rat:
             poly = context(len(arguments)).from_dict(
                 {(*p, *[degrees[i] - p[i] for i in fractional]): c for p, c in poly.terms()}
             )
-        return poly.compose(*arguments, ctx=context(len(gens)))
+        return composition(poly, arguments, context(len(gens)))
 
     return Rat.reduced(composed(value.num), composed(value.den), gens)
 

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from math import comb, prod
 from typing import TypeAlias
 
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
-from symrel.budget import Budget, spend
+from symrel.budget import Budget, is_trial, spend
 
 Poly: TypeAlias = fmpz_mpoly
 
 _UNCHECKED_PAIRS = 100_000  # pairs of terms; a product of fewer is too quick to be worth a check
 _PAIRS_PER_MICROSECOND = 50
+_TERMS_PER_MICROSECOND, _MOST_COUNTED = 20, 10**15  # of a composition
 _PAIRS_PER_TERM = 10  # a rule of thumb: seldom do more pairs than this merge into one term
 
 
@@ -36,6 +37,16 @@ def times(a: Poly, b: Poly) -> Poly:
         )
         Budget(len(degrees)).check(min(pairs / _PAIRS_PER_TERM, monomials))
     return a * b
+
+
+def composition(poly: Poly, arguments: Sequence[Poly], ring: fmpz_mpoly_ctx) -> Poly:
+    """The polynomial of other polynomials. In a trial, the work is counted beforehand."""
+    sums = [(i, len(x)) for i, x in enumerate(arguments) if len(x) > 1]
+    if sums and is_trial():
+        # The power k of a sum of n terms has at most C(n + k - 1, k) terms.
+        sizes = (prod(comb(n + int(p[i]) - 1, n - 1) for i, n in sums) for p in poly.monoms())
+        spend(min(sum(sizes), _MOST_COUNTED) / _TERMS_PER_MICROSECOND)
+    return poly.compose(*arguments, ctx=ring)
 
 
 def projected(poly: Poly, ring: fmpz_mpoly_ctx, mapping: Mapping[int, int]) -> Poly:

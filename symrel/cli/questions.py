@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 
@@ -77,6 +78,8 @@ def _answered(arguments: Namespace, sweep: request.Sweep, question: Question, si
     if not set(answer.parameters) <= sweep.ranges.keys() and not sweep.ranges:
         if arguments.format == "csv":
             raise ModelError(f"csv is for numbers, but {listed(answer.parameters)} need values")
+        if "t" in answer.parameters:
+            print("symrel: t has no value; --at t=inf gives the long run", file=sys.stderr)
         form = "json" if arguments.format == "json" else "text"
         return output.closed_forms({name: answer}, {}, form, None, False)
     point, columns = sweep.table({name: answer})

@@ -18,7 +18,10 @@ from symrel.algebra.inverse import InverseLaplace, inverse_laplace
 from symrel.algebra.matrices import Matrix
 from symrel.algebra.matrix_powers import MatrixPower
 from symrel.algebra.residues import LAPLACE, is_rational
+from symrel.budget import trial
+from symrel.errors import LimitError
 
+_ALLOWANCE = 2e5, 2e4  # the work and the terms for writing constants out
 _MOST_TERMS = 300  # of an element that is worth the effort
 _HIGHEST_POWER = 12  # of a matrix that is multiplied out
 _HIGHEST_MULTIPLE = 48  # of a common exponent: the n of exp(n x) = exp(x)^n
@@ -36,12 +39,14 @@ def shortened(value: Rat) -> Rat:
     if not value.atoms or (count := term_count(value)) > _MOST_TERMS:
         return value
     try:
-        written_out = _written_out(value)
-        exponent = _logarithm(written_out) if any(x.label == "pow" for x in value.atoms) else None
-        if exponent is not None and not exponent.atoms:  # whole cycles and the rest, all alike
-            return exp(exponent)
-        related = _with_common_bases(written_out)
-    except ZeroDivisionError:
+        with trial(*_ALLOWANCE):
+            written_out = _written_out(value)
+            has_powers = any(atom.label == "pow" for atom in value.atoms)
+            exponent = _logarithm(written_out) if has_powers else None
+            if exponent is not None and not exponent.atoms:  # whole cycles and the rest, all alike
+                return exp(exponent)
+            related = _with_common_bases(written_out)
+    except (LimitError, ZeroDivisionError):
         return value
     best = min(written_out, related, key=lambda form: form.size)
     return best if term_count(best) <= _MOST_GROWTH * count else value
