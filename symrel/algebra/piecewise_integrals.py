@@ -61,11 +61,11 @@ class PiecewiseIntegral(DefiniteIntegral, SingularAtom):
     def derivative(self, name: str) -> Rat:
         """By Leibniz's rule. Jumps that move with the parameter stand still in units of it."""
         integrand, low, high = self.args
-        if _moves_jumps(name, integrand):
+        if name in moving_jumps(integrand):
             unit = symbol(name)
             integrand, low = unit * substitute(integrand, {DUMMY: U * unit}), low / unit
             high = high if high == INFINITY else high / unit
-            if _moves_jumps(name, integrand):
+            if name in moving_jumps(integrand):
                 raise ModelError(
                     f"the derivative by {name} has no closed form, as {name} moves some of the "
                     "jumps within an integral and not others"
@@ -86,12 +86,15 @@ class PiecewiseIntegral(DefiniteIntegral, SingularAtom):
             for unit in (1 / symbol(name), symbol(name)):
                 if name not in (scaled := substitute(integrand, {DUMMY: low + U * unit})).names:
                     return unit * integral(scaled, ZERO, high)
-            raise NoSeries("it holds an integral over all time; make all its rates small together")
+            raise NoSeries(
+                "it holds an integral over all time, which has only a first order, and only if one "
+                "time scale holds its bulk; make all its rates small together"
+            )
         if name in low.names | high.names:
             width = near_zero(high - low, name)
             scaled = substitute(integrand, {DUMMY: low + U * width})
             return width * near_zero(integral(scaled, ZERO, ONE), name)
-        if _moves_jumps(name, integrand):
+        if name in moving_jumps(integrand):
             raise NoSeries("it holds an integral whose jumps move")
         return _atom(near_zero(integrand, name), low, high)
 
@@ -100,12 +103,13 @@ class PiecewiseIntegral(DefiniteIntegral, SingularAtom):
         return [integral(term, low, high) for term in taylor(integrand, name, count)]
 
 
-def _moves_jumps(name: str, integrand: Rat) -> bool:
-    """A comparison with 0 stays where it is if the parameter is only a factor of it."""
-    return any(
-        name in (switch if atom.label == "floor" else switch / derivative(switch, DUMMY)).names
+def moving_jumps(integrand: Rat) -> set[str]:
+    """The names that move a jump. A comparison with 0 is not moved by a factor of it."""
+    return {
+        name
         for atom, switch in switches(integrand)
-    )
+        for name in (switch if atom.label == "floor" else switch / derivative(switch, DUMMY)).names
+    }
 
 
 def _atom(integrand: Rat, low: Rat, high: Rat) -> Rat:

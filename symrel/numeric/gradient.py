@@ -1,7 +1,8 @@
 """An expression's derivatives by all of its parameters at one point, in one pass back.
 
-The pass is in balls. Large chains and programs of steps are tried in floats first, and hand their
-results on as balls. An atom that has no rule for the pass is differentiated by each name in turn.
+The pass is in balls. Large chains, programs of steps and integrals are tried in floats first, and
+hand their results on as balls. An atom that has no rule for the pass is differentiated by each name
+in turn.
 """
 
 from __future__ import annotations
@@ -17,12 +18,13 @@ from flint import arb, fmpq, fmpz
 from symrel.algebra.calculus import derivative
 from symrel.algebra.field import Atom, Generator, Parameter, Poly, Rat, symbol
 from symrel.algebra.functions import NamedFunction
-from symrel.algebra.steps.program import Steps
+from symrel.algebra.inverse import inverse_laplace
+from symrel.algebra.piecewise_integrals import PiecewiseIntegral
 from symrel.algebra.steps.result import Result
 from symrel.algebra.unexpanded.entry import Entry
 from symrel.errors import ModelError, PrecisionError
 from symrel.numeric.arithmetic.balls import GUARD_BITS, NEGLIGIBLE, UNKNOWN, ball, real
-from symrel.numeric.arithmetic.floats import DTYPES, Approx, Array, FloatType, exact
+from symrel.numeric.arithmetic.floats import DTYPES, Approx, FloatType, exact
 from symrel.numeric.arithmetic.horner import Horner
 from symrel.numeric.arithmetic.precision import working_precision
 from symrel.numeric.atoms import FLOAT_RULES
@@ -40,6 +42,10 @@ from symrel.numeric.evaluate import Evaluator
 from symrel.numeric.expressions.balls import BallEvaluator
 from symrel.numeric.expressions.caches import Cache
 from symrel.numeric.expressions.floats import FloatEvaluator
+from symrel.numeric.integration.gradient import integral_gradient
+from symrel.numeric.inversion.inverter import slope_at_point
+from symrel.numeric.inversion.rational import has_plain_slope
+from symrel.numeric.steps import through_steps
 
 _Number = TypeVar("_Number", arb, Interval)
 
@@ -243,8 +249,16 @@ class _Pass:
         if isinstance(atom, NamedFunction) and atom.label == "exp":
             value = self(atom.args[0]).exp()
             return value, [(atom.args[0], value)]
+        if isinstance(atom, PiecewiseIntegral) and self.dtype is not None:
+            value, slopes = integral_gradient(atom, self.names, self.at, FLOAT_RULES, self.dtype)
+            known = [(symbol(name), slope) for name, slope in slopes.items()]
+            return value, [*known, *self._by_each_name(atom, slopes)]
         if type(atom) is not Entry:  # a subclass has its own rules
             return self._plainly(Rat.of_generator(atom)), list(self._by_each_name(atom))
+        if atom.definition.complement is not None:  # see `symrel.numeric.chains.complement`
+            whole, other = atom.definition.complement[0], atom.definition.complement[1].entry(0, 0)
+            if 2 * self._plainly(other) < self(whole):
+                return self(whole) - self(other), [(whole, arb(1)), (other, arb(-1))]
         if (entry := reversible(atom, self.at, in_floats=self.chains is not None)) is None:
             return self._plainly(Rat.of_generator(atom)), list(self._by_each_name(atom))
         if self.chains is None:
@@ -267,15 +281,19 @@ class _Pass:
                     self.at.known[atom] = self.chains.value(atom)
         return ball(self.at.real(value))
 
-    def _by_each_name(self, atom: Atom) -> Iterator[tuple[Rat, arb]]:
+    def _by_each_name(self, atom: Atom, but: Collection[str] = ()) -> Iterator[tuple[Rat, arb]]:
         def closed_form(name: str) -> Rat | None:
             try:
                 return atom.derivative(name)
             except ModelError:
                 return None
 
-        for name in sorted(atom.names.intersection(self.names)):
-            slope = self.at.caches[_Derivatives].get((atom, name), partial(closed_form, name))
+        for name in sorted(atom.names.intersection(self.names).difference(but)):
+            slope: Rat | None
+            if has_plain_slope(atom, name):
+                slope = inverse_laplace(*slope_at_point(atom, name, self.at).args)
+            else:
+                slope = self.at.caches[_Derivatives].get((atom, name), partial(closed_form, name))
             found = self._difference(atom, name) if slope is None else self._plainly(slope)
             yield symbol(name), found
 
@@ -294,34 +312,24 @@ class _Pass:
 
     def _of_steps(self, atom: Result) -> tuple[arb, Partials]:
         program, dtype = atom.program, self.dtype
-        scalars = [self(value) for value in program.scalars]
+        needed = {program.scalars[place] for place in program.scalars_for(atom.register)}
+        scalars = [self(value) if value in needed else arb(0) for value in program.scalars]
         if dtype is None:
             inputs = np.array(scalars, object)[program.sources]
-            value, slopes = _through_steps(program.steps, inputs, atom.register)
-            return arb(value[0]), [(x, arb(slope)) for x, slope in zip(program.inputs, slopes)]
+            value, slopes = through_steps(program.steps, inputs, atom.register)
+            return arb(value[0]), [
+                (x, arb(a)) for x, a in zip(program.inputs, slopes) if x in needed
+            ]
         found = Approx.stack(scalars, dtype)[np.array(program.sources, np.intp)]
         sizes, limits = found.magnitude, np.finfo(dtype)
-        value, slopes = size, sums = _through_steps(program.steps, sizes, atom.register)
+        value, slopes = size, sums = through_steps(program.steps, sizes, atom.register)
         if (found.value < 0).any():
-            value, slopes = _through_steps(program.steps, found.value.real, atom.register)
+            value, slopes = through_steps(program.steps, found.value.real, atom.register)
         # The relative error of a product is the sum of its factors'. Each level rounds twice on
         # the way up and, as a rule, twice on the way down.
         shares = np.where(sizes > 0, found.error / sizes, 0)
         error = shares.sum() + 2 * len(program.steps.levels) * limits.eps
         lost = len(program.steps) * limits.tiny + found.error[sizes == 0].sum() * sums.max()
-        partials = (as_ball(a, b * error + lost) for a, b in zip(slopes, sums))
-        return as_ball(value[0], size[0] * error + lost), list(zip(program.inputs, partials))
-
-
-def _through_steps(steps: Steps, inputs: Array, register: int) -> tuple[Array, Array]:
-    """An array of one register's value, and its derivatives by the inputs."""
-    values, adjoints = np.zeros((2, steps.levels[-1]), inputs.dtype)
-    values[1], values[2 : steps.levels[0]], adjoints[register] = 1, inputs, 1
-    levels = list(steps.by_level())
-    for level, operands in levels:
-        a, b, c, d = values.take(operands)
-        values[level] = a * b + c * d
-    for level, operands in reversed(levels):
-        partners = values.take(operands[[1, 0, 3, 2]])
-        np.add.at(adjoints, operands.ravel(), (partners * adjoints[level]).ravel())
-    return values[[register]], adjoints[2 : steps.levels[0]]
+        rows = zip(program.inputs, slopes, sums)
+        partials = [(x, as_ball(a, b * error + lost)) for x, a, b in rows if x in needed]
+        return as_ball(value[0], size[0] * error + lost), partials

@@ -7,7 +7,7 @@ that does not settle is halved. The last change of a sum is taken as its error.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
@@ -20,9 +20,14 @@ from symrel.algebra.calculus import at_zero, derivative
 from symrel.algebra.definite import DUMMY, DefiniteIntegral
 from symrel.algebra.field import Rat
 from symrel.algebra.functions import INFINITY
-from symrel.algebra.piecewise_integrals import CommonPeriod, PiecewiseIntegral, switches
+from symrel.algebra.piecewise_integrals import (
+    CommonPeriod,
+    PiecewiseIntegral,
+    switches,
+    varying_atoms,
+)
 from symrel.algebra.sums import INDEX
-from symrel.budget import Deadline
+from symrel.budget import Deadline, one_deadline
 from symrel.errors import LimitError, PrecisionError
 from symrel.numeric.arithmetic.balls import UNKNOWN, Number, ball, rational
 from symrel.numeric.arithmetic.floats import DTYPES, Approx, Array, FloatType, exact
@@ -31,7 +36,8 @@ from symrel.numeric.expressions.balls import BallEvaluator
 from symrel.numeric.expressions.floats import FloatEvaluator, FloatRules
 from symrel.numeric.integration.definite import definite_integral_ball
 
-Function: TypeAlias = Callable[[Array], Approx]
+Function: TypeAlias = Callable[[Array], Approx]  # a row for each integrand, a column for each time
+Sizes: TypeAlias = Callable[[Sequence[fmpq]], list[arb]]  # an integrand's absolute values
 
 MOST_PIECES = 100_000
 _CUT_BITS = 128  # of the ends of the pieces, where they are not rational
@@ -42,7 +48,10 @@ _MARGIN = 256  # roundings by which nodes keep away from a jump, so that their s
 _TOLERANCE = 2.0**-45
 _FLOAT_GOAL = 107  # bits: the first try in balls for a result in doubles; later ones ask for more
 _RATIO_ROUNDING = fmpq(1, 2**50)
-_CHUNK = 2**16  # points at a time
+_CHUNK = 2**16  # points at a time,
+_MOST_CELLS = 2**21  # or fewer, so that their values of all parameters and atoms are so many
+_FIRST_PIECES = 64  # at a time, until the number of rows is known
+_AHEAD = 4  # points at a time in search of the tail; those beyond it may be dear
 _GROWTH, _MOST_GROWTHS = 8, 330  # of the pieces of an infinite range, within that of floats
 
 
@@ -52,12 +61,13 @@ def integral_ball(atom: PiecewiseIntegral, at: BallEvaluator, rules: FloatRules)
         return found
     integrand = atom.args[0]
 
-    def size(u: fmpq) -> arb:
-        return abs(ball(at.with_values({**at.values, DUMMY: u}, at.goal)(integrand))).mid()
+    def sizes(points: Sequence[fmpq]) -> list[arb]:
+        inner = (at.with_values({**at.values, DUMMY: u}, at.goal) for u in points)
+        return [abs(ball(x(integrand))).mid() for x in inner]
 
     total: Number = fmpq(0)
     margin = fmpq(1, 2 ** (at.goal + 32))
-    for low, high in pairwise(_cuts(atom, at, size, at.goal)):
+    for low, high in pairwise(_cuts(atom, at, sizes, at.goal)):
         ends = Rat.of(low + abs(low) * margin), Rat.of(high - abs(high) * margin)
         total += definite_integral_ball(DefiniteIntegral("integral", (integrand, *ends)), at)
         if not ball(total).is_finite():
@@ -80,23 +90,31 @@ def _from_floats(atom: PiecewiseIntegral, at: BallEvaluator, rules: FloatRules) 
     return arb(exact(found.value[0])) + arb(0, arb(exact(found.error[0])))
 
 
+@one_deadline()
 def integral_floats(atom: PiecewiseIntegral, at: FloatEvaluator) -> Approx:
     """The integral at many points."""
     result = Approx.unknown(at.size, at.dtype)
     for point, index in at.distinct(atom.names):
         fixed = {name: x[index[0]] if x.ndim else x for name, x in at.values.items()}
-        function = _sampler(atom.args[0], DUMMY, fixed, at)
-
-        def size(u: fmpq, function: Function = function) -> arb:
-            return arb(float(abs(function(_floats([u], at.dtype)).value[0])))
-
-        with working_precision(_CUT_BITS):
-            cuts = _cuts(atom, at.balls.with_values(point), size, np.finfo(float).nmant)
-        ends = _floats(cuts, at.dtype)
-        if len(ends) > 1 and not ends[0]:
-            ends[0] = _start(function, ends[1])
-        result.improve(index, _over_pieces(function, ends[:-1], ends[1:]))
+        function = sampler(lambda inner: [inner(atom.args[0])], atom, fixed, at)
+        ends = ends_of_pieces(atom, function, at.balls.with_values(point), at.dtype)
+        result.improve(index, over_pieces(function, ends)[0])
     return result
+
+
+def ends_of_pieces(
+    atom: PiecewiseIntegral, function: Function, at: BallEvaluator, dtype: FloatType
+) -> Array:
+    """In order. The function's first row is the integrand."""
+
+    def sizes(points: Sequence[fmpq]) -> list[arb]:
+        return [arb(float(x)) for x in function(_floats(points, dtype)).magnitude[0]]
+
+    with working_precision(_CUT_BITS):
+        ends = _floats(_cuts(atom, at, sizes, np.finfo(float).nmant, _AHEAD), dtype)
+    if len(ends) > 1 and not ends[0]:
+        ends[0] = _start(function, ends[1])
+    return ends
 
 
 def common_period_ball(atom: CommonPeriod, at: BallEvaluator) -> Number:
@@ -111,17 +129,26 @@ def common_period_ball(atom: CommonPeriod, at: BallEvaluator) -> Number:
     return period
 
 
-def _sampler(value: Rat, name: str, fixed: Mapping[str, Array], at: FloatEvaluator) -> Function:
-    """The value as a function of one variable, which takes an array."""
+def sampler(
+    rows: Callable[[FloatEvaluator], Sequence[Approx]],
+    atom: PiecewiseIntegral,
+    fixed: Mapping[str, Array],
+    at: FloatEvaluator,
+) -> Function:
+    """Some values as functions of the integral's variable, with the parameters ``fixed``."""
+    chunk = max(_MOST_CELLS // (len(atom.names) + sum(1 for _ in varying_atoms(atom.args[0]))), 1)
+    chunk = min(chunk, _CHUNK)
 
     def function(points: Array) -> Approx:
-        result = Approx.unknown(len(points), at.dtype)
-        for start in range(0, len(points), _CHUNK):
-            index = np.arange(start, min(start + _CHUNK, len(points)))
-            values = {**fixed, name: points[index]}
-            inner = FloatEvaluator(at.rules, at.balls, values, len(index), at.dtype)
-            result.improve(index, inner(value).broadcast(len(index)))
-        return result
+        parts = []
+        for start in range(0, len(points), chunk):
+            own = points[start : start + chunk]
+            inner = FloatEvaluator(at.rules, at.balls, {**fixed, DUMMY: own}, len(own), at.dtype)
+            found = [row.real.broadcast(len(own)) for row in rows(inner)]
+            parts.append(np.array([[x.value for x in found], [x.error for x in found]], at.dtype))
+        value, error = np.concatenate(parts, axis=2)
+        is_known = np.isfinite(value + error)
+        return Approx(np.where(is_known, value, 0), np.where(is_known, error, np.inf))
 
     return function
 
@@ -130,21 +157,22 @@ def _start(function: Function, end: np.floating) -> np.floating:
     """Where to begin in place of 0. Far smaller times are dear to invert at, and count only if
     the integrand grows towards 0."""
     near: np.floating = end * np.finfo(end.dtype).eps / _MARGIN
-    first, second = function(np.array([near, near * _MARGIN**2])).magnitude
+    first, second = function(np.array([near, near * _MARGIN**2])).magnitude[0]
     return near if first <= 2 * second else type(near)(0)
 
 
-def _floats(numbers: list[fmpq], dtype: FloatType) -> Array:
+def _floats(numbers: Sequence[fmpq], dtype: FloatType) -> Array:
     return np.array([Approx.of(number, dtype).value for number in numbers], dtype)
 
 
 def _cuts(
-    atom: PiecewiseIntegral, at: BallEvaluator, size: Callable[[fmpq], arb], bits: int
+    atom: PiecewiseIntegral, at: BallEvaluator, sizes: Sizes, bits: int, ahead: int = 1
 ) -> list[fmpq]:
-    """The ends of the pieces, in order. ``size`` gives the integrand's absolute value."""
+    """The ends of the pieces, in order. ``sizes`` is asked at ``ahead`` points at a time."""
     integrand, low, high = atom.args
     cuts = [rational(at.real(low))]
-    cuts += _far_cuts(cuts[0], size, bits) if high == INFINITY else [rational(at.real(high))]
+    is_endless = high == INFINITY
+    cuts += _far_cuts(cuts[0], sizes, bits, ahead) if is_endless else [rational(at.real(high))]
     for owner, switch in switches(integrand):
         repeats = owner.label == "floor"
         if INDEX in switch.names and not (step := derivative(switch, INDEX)).names & {INDEX, DUMMY}:
@@ -183,14 +211,18 @@ def _crossings(switch: Rat, start: fmpq, end: fmpq, repeats: bool, at: BallEvalu
     return [start + 3 * third * (n - first) / (last - first) for n in levels if least < n < most]
 
 
-def _far_cuts(low: fmpq, size: Callable[[fmpq], arb], bits: int) -> list[fmpq]:
+def _far_cuts(low: fmpq, sizes: Sizes, bits: int, ahead: int) -> list[fmpq]:
     """Points in geometric progression, from below the bulk of an integrand to its far tail.
 
     On a logarithmic scale the integrand is u f(u), which is followed both ways until it is small.
     """
+    known: dict[int, arb] = {}
 
     def weight(step: int) -> arb:
-        return size(low + fmpq(_GROWTH) ** step) * arb(_GROWTH) ** step
+        if step not in known:
+            steps = range(step, step + ahead) if step >= 0 else range(step, step - ahead, -1)
+            known.update(zip(steps, sizes([low + fmpq(_GROWTH) ** k for k in steps])))
+        return known[step] * arb(_GROWTH) ** step
 
     weights, first, last = {0: weight(0)}, 0, 0
     peak = weights[0]
@@ -224,48 +256,61 @@ def tanh_sinh_nodes(halvings: int, kind: np.dtype[np.floating]) -> tuple[Array, 
 
 
 def _sums(function: Function, low: Array, high: Array, halvings: int) -> Array:
-    """For each piece, the new nodes' share of the integral, of its error, and of that of |f|."""
+    """The new nodes' share of the integral, of its error, and of that of |f|, as (3, rows, pieces).
+
+    The pieces are taken some at a time, which bounds the memory.
+    """
+    parts, start, count = [], 0, _FIRST_PIECES
+    while start < len(low):
+        Deadline().check("integrating", start, len(low))
+        some = slice(start, start + count)
+        parts.append(_some_sums(function, low[some], high[some], halvings))
+        cells = parts[-1].shape[1] * len(tanh_sinh_nodes(halvings, low.dtype)[0])
+        start, count = start + count, max(_MOST_CELLS // cells, 1)
+    return np.concatenate(parts, axis=2)
+
+
+def _some_sums(function: Function, low: Array, high: Array, halvings: int) -> Array:
     side, distance, weight = tanh_sinh_nodes(halvings, low.dtype)
     low, high = low[:, None], high[:, None]
     width, margin = high - low, _MARGIN * np.finfo(low.dtype).eps
     nodes = np.where(side > 0, high - distance * width, low + distance * width)
     nodes = np.clip(nodes, low + margin * abs(low), high - margin * abs(high))
     points, places = np.unique(nodes, return_inverse=True)
-    found = function(points)
-    parts = (part[places].reshape(nodes.shape) for part in (found.value.real, found.error))
-    values, errors = (part * weight * width for part in parts)
+    found, places = function(points), places.reshape(nodes.shape)
+    values, errors = (part[:, places] * weight * width for part in (found.value, found.error))
     if low.any():  # an integrand that is infinite at a jump has a share within the margin
         is_moved = (side < 0) & (nodes == nodes[:, :1]) & (low != 0)
-        beside = np.take_along_axis(values / weight, is_moved.sum(axis=1, keepdims=True), axis=1)
+        beside = np.take_along_axis(values / weight, is_moved.sum(axis=1)[None, :, None], axis=2)
         errors = errors + is_moved * abs(values - beside * weight)
-    return np.stack([values.sum(axis=1), errors.sum(axis=1), abs(values).sum(axis=1)])
+    return np.stack([values.sum(axis=2), errors.sum(axis=2), abs(values).sum(axis=2)])
 
 
-def _over_pieces(function: Function, low: Array, high: Array) -> Approx:
-    dtype, deadline = low.dtype.type, Deadline()
-    value = error = size = dtype(0)
-    for splits in range(_MOST_SPLITS):
-        is_wide = high - low > 4 * _MARGIN * np.finfo(dtype).eps * abs(high)
+def over_pieces(function: Function, ends: Array, rows: int = 1) -> Approx:
+    """The integral of each row. A piece has settled if they have, beside the sum of their sizes."""
+    low, high, unit = ends[:-1], ends[1:], _MARGIN * np.finfo(ends.dtype).eps
+    value, error, size = np.zeros((3, rows), ends.dtype)
+    for _ in range(_MOST_SPLITS):
+        is_wide = high - low > 4 * unit * abs(high)
         low, high = low[is_wide], high[is_wide]
         if not len(low):
-            return Approx(value, error + _MARGIN * np.finfo(dtype).eps * size)
+            return Approx(value, error + unit * size)
         sums = _sums(function, low, high, FIRST_HALVINGS)
         for halvings in range(FIRST_HALVINGS + 1, _LAST_HALVINGS + 1):
-            deadline.check("integrating", splits)
             previous, sums = sums[0], sums / 2 + _sums(function, low, high, halvings)
             if not np.isfinite(sums).all():
-                return Approx(dtype("nan"), np.inf)
-            change = abs(sums[0] - previous)
-            allowed = _TOLERANCE * (sums[2] + size / (len(low) + _MOST_SPLITS)) + 2 * sums[1]
-            done = change <= allowed
-            value += sums[0, done].sum()
-            error += (change + sums[1])[done].sum()
-            size += sums[2, done].sum()
-            low, high, sums = low[~done], high[~done], sums[:, ~done]
+                return Approx(value * np.nan, error + np.inf)
+            change, (_, rounding, own) = abs(sums[0] - previous), sums.sum(axis=1)
+            allowed = _TOLERANCE * (own + size.sum() / (len(low) + _MOST_SPLITS)) + 2 * rounding
+            done = change.sum(axis=0) <= allowed
+            value += sums[0][:, done].sum(axis=1)
+            error += (change + sums[1])[:, done].sum(axis=1)
+            size += sums[2][:, done].sum(axis=1)
+            low, high, sums = low[~done], high[~done], sums[:, :, ~done]
             if not len(low):
                 break
         middle = (low + high) / 2
         low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
         if len(low) > MOST_PIECES:
             break
-    return Approx(dtype("nan"), np.inf)
+    return Approx(value * np.nan, error + np.inf)

@@ -74,6 +74,7 @@ class Program:
         self.scalars = tuple(dict.fromkeys(self.inputs))  # the distinct ones
         self.last_visit: object = None  # for those who evaluate it; see `symrel.formula.siblings`
         self._last_rebuilt: Program | None = None
+        self._scalars_for: dict[int, list[int]] = {}
 
     def __reduce__(self) -> tuple[type[Program], tuple[Steps, tuple[Rat, ...]]]:
         return Program, (self.steps, self.inputs)
@@ -102,6 +103,14 @@ class Program:
             for level, (a, b, c, d) in self.steps.by_level():
                 zero[level] = (zero[a] | zero[b]) & (zero[c] | zero[d])
         return zero
+
+    def scalars_for(self, register: int) -> list[int]:
+        """The places of the `scalars` that a register is computed from. A complement is not."""
+        if register not in self._scalars_for:
+            first_step = self.steps.levels[0]
+            inputs = (i - 2 for i in self.steps.needed_for(register) if 2 <= i < first_step)
+            self._scalars_for[register] = sorted({self.sources[i] for i in inputs})
+        return self._scalars_for[register]
 
     def with_scalars(self, scalars: Sequence[Rat]) -> Program:
         """The same steps on other values. A program's results all ask for the same ones."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from math import comb
+from typing import TypeAlias
 
 from symrel.algebra.calculus import at_zero, derivative, substitute
 from symrel.algebra.field import ZERO, Atom, Rat, symbol, total
@@ -17,19 +18,24 @@ from symrel.algebra.unexpanded.matrices import Expression, Sparse, nodes_of
 _DIFFERENCE_STEP = Fraction(1, 80)  # relative: a smaller one magnifies the rounding
 _DIFFERENCE_REACH = 5  # steps to each side
 
+Complement: TypeAlias = "tuple[Rat, Definition]"
+
 
 class Definition:
-    """An expression, and what all of its entries have in common."""
+    """An expression, and what all of its entries have in common.
 
-    def __init__(self, root: Expression) -> None:
-        self.root, self.nodes = root, nodes_of(root)
+    One with a single entry may know its ``complement``: a total, and what the entry lacks of it.
+    """
+
+    def __init__(self, root: Expression, complement: Complement | None = None) -> None:
+        self.root, self.nodes, self.complement = root, nodes_of(root), complement
         self.scalars = tuple(dict.fromkeys(x for node in self.nodes for x in node.scalars))
         self.has_delays = any(isinstance(node, DelayedResponse) for node in self.nodes)
         self.has_decay = any(isinstance(node, Exponential | Power) for node in self.nodes)
         self._last_rebuilt: tuple[tuple[Rat, ...], Definition] = self.scalars, self
 
-    def __reduce__(self) -> tuple[type[Definition], tuple[Expression]]:
-        return Definition, (self.root,)
+    def __reduce__(self) -> tuple[type[Definition], tuple[Expression, Complement | None]]:
+        return Definition, (self.root, self.complement)
 
     @cached_property
     def model_size(self) -> tuple[int, int]:
@@ -54,7 +60,13 @@ class Definition:
                 new.key == old.key for new, old in zip(operands, node.operands)
             )
             rebuilt[node.key] = node if same else node.rebuilt(operands, values)
-        self._last_rebuilt = tuple(scalars), (definition := Definition(rebuilt[self.root.key]))
+        root, complement = rebuilt[self.root.key], None
+        if self.complement is not None:
+            whole, rest = self.complement
+            own = rest.with_scalars([replacement.get(x, x) for x in rest.scalars])
+            if own.root.names <= root.names:
+                complement = replacement.get(whole, whole), own
+        self._last_rebuilt = tuple(scalars), (definition := Definition(root, complement))
         return definition
 
     def entry(self, row: int, column: int) -> Rat:
@@ -93,6 +105,17 @@ def scalar(expression: Expression) -> Rat:
     """The one entry of a 1 by 1 expression."""
     assert expression.shape == (1, 1)
     return Definition(expression).entry(0, 0)
+
+
+def with_complement(share: Rat, rest: Rat, whole: Rat) -> Rat:
+    """``share``, which knows that it is whole - rest if both are `scalar`s in the same rates."""
+    first, second = share.generator, rest.generator
+    if not (type(first) is Entry and type(second) is Entry):
+        return share
+    own, other = first.definition, second.definition
+    if any(x.names for x in {whole, *other.scalars}.difference(own.scalars)):
+        return share
+    return Definition(own.root, (whole, other)).entry(0, 0)
 
 
 def slope_at_zero(transform: Expression) -> Expression:

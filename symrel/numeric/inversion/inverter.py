@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 from flint import ctx, fmpq
 
 from symrel.algebra.calculus import substitute
+from symrel.algebra.definite import DUMMY
 from symrel.algebra.field import Parameter, Rat
 from symrel.algebra.inverse import InverseLaplace
 from symrel.budget import Deadline, one_deadline
@@ -20,18 +22,20 @@ from symrel.numeric.arithmetic.balls import (
     is_accurate,
     rational,
 )
-from symrel.numeric.arithmetic.floats import DTYPES, Approx
+from symrel.numeric.arithmetic.floats import DTYPES, Approx, Array
 from symrel.numeric.arithmetic.precision import working_precision
 from symrel.numeric.expressions.balls import BallEvaluator
 from symrel.numeric.expressions.caches import Cache
 from symrel.numeric.expressions.floats import FloatEvaluator
 from symrel.numeric.inversion.method import FLOAT_TOLERANCE, Method, Point
+from symrel.numeric.inversion.rational import RationalAtPoint
 from symrel.numeric.inversion.selection import Case, choices, has_lasting_kinks, is_given_up, rounds
 from symrel.numeric.inversion.transform import Transform
 
 # The right bits at exact times. An inverse is only a part of a formula, which needs 31.
 _DOUBLE_GOAL, _LONG_DOUBLE_GOAL = 33, 44
 _TIME_BITS = 128  # for a time or a delay that is not rational
+_SLOPE_SCALE = 16  # times the methods' aim is still within the promise
 
 
 class Inverter:
@@ -47,16 +51,19 @@ class Inverter:
             self._methods[kind] = kind(self.transform)
         return self._methods[kind]
 
-    def floats(self, at: FloatEvaluator, time: Approx) -> Approx | None:
-        """The inverse at many points, or None if no suitable method works in floats."""
+    def floats(self, at: FloatEvaluator, time: Approx, scale: Array | float = 0) -> Approx | None:
+        """The inverse at many points, or None if no suitable method works in floats.
+
+        An error that is small beside the ``scale`` will do, however small the value is.
+        """
         result = None
         for choice in choices(self.transform):
             method = self._method(choice.method)
             if result is None:
                 result = method.floats(at, time)
                 continue
-            doubtful = np.flatnonzero(~result.within(FLOAT_TOLERANCE))
-            if not len(doubtful):
+            is_good = result.within(FLOAT_TOLERANCE) | (result.error < FLOAT_TOLERANCE * scale)
+            if not len(doubtful := np.flatnonzero(~is_good)):
                 break
             if (found := method.floats(at.subset(doubtful), time[doubtful])) is not None:
                 result.improve(doubtful, found)
@@ -111,31 +118,77 @@ class _InvertersWithValues(Cache[tuple[Rat, tuple[Number, ...]], Inverter | None
     """By transform and the values of its parameters."""
 
 
+class _InvertersInIntegrals(_InvertersWithValues):
+    """Rational ones hold little, and an integral goes through those of all parts many times."""
+
+    capacity = 8192
+
+
+class _AtPoints(Cache[tuple[Rat, tuple[fmpq, ...]], RationalAtPoint]):
+    """By transform and the values of its parameters."""
+
+    capacity = 2048
+
+
+def _point(expression: Rat, values: Mapping[str, Number]) -> dict[str, fmpq]:
+    point = {}
+    for name in sorted(expression.names - {"s"}):
+        if not isinstance(value := values[name], fmpq):
+            raise TypeError("the parameters of a transform must have exact values")
+        point[name] = value
+    return point
+
+
 def _with_values(
-    expression: Rat, values: Mapping[str, Number], at: BallEvaluator
+    expression: Rat, values: Mapping[str, Number], at: BallEvaluator, time: Rat
 ) -> Inverter | None:
     """The inverter for given values of the parameters; None if the transform has a pole there."""
-    names = sorted(expression.names - {"s"})
+    point = _point(expression, values)
+
+    def known() -> Rat:
+        if point and not expression.atoms:
+            with suppress(ZeroDivisionError):  # at 0/0 there may be a limit
+                return RationalAtPoint(expression, point).value()
+        return substitute(expression, {name: Rat.of(x) for name, x in point.items()})
 
     def build() -> Inverter | None:
-        replacements = {}
-        for name in names:
-            if not isinstance(value := values[name], fmpq):
-                raise TypeError("the parameters of a transform must have exact values")
-            replacements[name] = Rat.of(value)
         try:
-            known = substitute(expression, replacements)
+            transform = known()
         except ZeroDivisionError:
             return None
-        return Inverter(Transform(known, at.detached()))
+        return Inverter(Transform(transform, at.detached()))
 
-    key = expression, tuple(values[name] for name in names)
-    return at.caches[_InvertersWithValues].get(key, build)
+    is_many = DUMMY in time.names and not expression.atoms
+    cache = at.caches[_InvertersInIntegrals if is_many else _InvertersWithValues]
+    return cache.get((expression, tuple(point.values())), build)
+
+
+def slope_at_point(atom: InverseLaplace, name: str, at: BallEvaluator) -> InverseLaplace:
+    """The derivative of an atom that `has_plain_slope`, with numbers in its transform."""
+    transform, time = atom.args
+    point = _point(transform, at.values)
+    key = transform, tuple(point.values())
+    known = at.caches[_AtPoints].get(key, lambda: RationalAtPoint(transform, point))
+    return InverseLaplace(atom.label, (known.slope(name), time))
+
+
+def slope_floats(
+    atom: InverseLaplace, name: str, at: FloatEvaluator, point: BallEvaluator
+) -> Approx:
+    """That derivative at many times, with errors that are small beside f/x at least."""
+    transform, time = slope_at_point(atom, name, point).args
+    if not transform:
+        return Approx(at.dtype(0))
+    scale = _SLOPE_SCALE * at.generator(atom).magnitude / abs(at.values[name])
+    with working_precision(_TIME_BITS):
+        inverter = _with_values(transform, {}, at.balls, time)
+        found = inverter and inverter.floats(at, at(time).broadcast(at.size), scale)
+    return found or Approx.unknown(at.size, at.dtype)
 
 
 def inverse_ball(atom: InverseLaplace, at: BallEvaluator) -> Number:
     """The inverse transform at one point."""
-    inverter, time = _with_values(atom.args[0], at.values, at), at(atom.args[1])
+    inverter, time = _with_values(atom.args[0], at.values, at, atom.args[1]), at(atom.args[1])
     if inverter is None or not ball(time).is_finite():
         return UNKNOWN
     return inverter.balls([time], at.goal)[0]
@@ -147,7 +200,8 @@ def inverse_floats(atom: InverseLaplace, at: FloatEvaluator) -> Approx:
     expression, time = atom.args[0], at(atom.args[1]).broadcast(at.size)
     with working_precision(_TIME_BITS):
         result = None
-        if expression.names - {"s"}:
+        # An integral comes back with the same parameters, so their roots are best found once.
+        if expression.names - {"s"} and not (DUMMY in atom.names and _is_one_point(expression, at)):
             inverter = at.caches[_InvertersWithParameters].get(
                 expression, lambda: Inverter(Transform(expression, at.balls.detached()))
             )
@@ -161,6 +215,10 @@ def inverse_floats(atom: InverseLaplace, at: FloatEvaluator) -> Approx:
         return result
 
 
+def _is_one_point(expression: Rat, at: FloatEvaluator) -> bool:
+    return not any(at.values[name].ndim for name in expression.names - {"s"})
+
+
 def _by_values(atom: InverseLaplace, at: FloatEvaluator, time: Approx) -> Approx:
     """One set of parameter values at a time, with all of its times."""
     result = Approx.unknown(at.size, at.dtype)
@@ -168,7 +226,7 @@ def _by_values(atom: InverseLaplace, at: FloatEvaluator, time: Approx) -> Approx
     for values, index in at.distinct(atom.args[0].names - {"s"}):
         deadline.check("inverting at each point", done, at.size)
         done += len(index)
-        inverter = _with_values(atom.args[0], values, at.balls)
+        inverter = _with_values(atom.args[0], values, at.balls, atom.args[1])
         if inverter is None:
             continue
         group = at.subset(index)

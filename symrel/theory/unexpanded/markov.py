@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from symrel.algebra.field import ZERO, Rat, S
+from symrel.algebra.field import ONE, ZERO, Rat, S
 from symrel.algebra.matrices import Matrix
-from symrel.algebra.unexpanded.entry import entries_of, scalar
+from symrel.algebra.unexpanded.entry import entries_of, scalar, with_complement
 from symrel.algebra.unexpanded.functions import Chain
 from symrel.algebra.unexpanded.matrices import (
     DROPPED,
@@ -187,10 +188,16 @@ class BlockSystem:
             good = classes[: self.size][self.sets["U"]]
             stays_up = self.up & (classes != TRANSIENT) & ~np.isin(classes, good)
             return Observed(
-                self._measured(observable, ZERO),
+                self._with_complement(observable, partial(self._measured, s=ZERO), ONE),
                 by_excursions=by_excursions and not stays_up.any(),
                 has_one_class=self.plain.classes.max() == 0,
             )
+        at_time = partial(self._at, time=time, integrals=int(request.averaged))
+        whole = time if request.averaged else ONE
+        value = self._with_complement(observable, at_time, whole) / whole
+        return Observed(value, partial(self._measured, observable, S), by_excursions=by_excursions)
+
+    def _at(self, observable: Observable, time: Rat, integrals: int) -> Rat:
         process, reward = self.as_reward(observable)
         dynamics = Dynamics(process, process.start, process.reached, process.reached)
         up, is_frequency = observable.kind == "up", observable.kind == "frequency"
@@ -200,10 +207,16 @@ class BlockSystem:
             long_stays_begin=is_frequency and self.neglects,
             clock_rings=is_frequency and not self.neglects,
         )
-        value = (
-            dynamics.at(reading, time, 1) / time if request.averaged else dynamics.at(reading, time)
-        )
-        return Observed(value, partial(self._measured, observable, S), by_excursions=by_excursions)
+        return dynamics.at(reading, time, integrals)
+
+    def _with_complement(
+        self, observable: Observable, measure: Callable[[Observable], Rat], whole: Rat
+    ) -> Rat:
+        """Under a threshold the time down cannot be read off the expression for the time up."""
+        value = measure(observable)
+        if self.clock is None or observable.kind != "up" or observable.rates is not None:
+            return value
+        return with_complement(value, measure(replace(observable, kind="down")), whole)
 
     def probabilities(self, time: Rat | None) -> Matrix:
         plain = self.plain
