@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cache
 from math import comb, prod
+from operator import itemgetter
 from typing import TypeAlias
 
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
@@ -17,6 +18,7 @@ _UNCHECKED_PAIRS = 100_000  # pairs of terms; a product of fewer is too quick to
 _PAIRS_PER_MICROSECOND = 50
 _TERMS_PER_MICROSECOND, _MOST_COUNTED = 20, 10**15  # of a composition
 _PAIRS_PER_TERM = 10  # a rule of thumb: seldom do more pairs than this merge into one term
+_MANY_VARIABLES = 500  # FLINT's time to move a term grows as their square
 
 
 @cache
@@ -53,6 +55,12 @@ def projected(poly: Poly, ring: fmpz_mpoly_ctx, mapping: Mapping[int, int]) -> P
     """The polynomial in another ring, where its variable i becomes variable mapping[i]."""
     if poly.is_constant():
         return ring.constant(poly.leading_coefficient())
+    if len(mapping) > _MANY_VARIABLES:
+        sources = [poly.context().nvars()] * ring.nvars()  # where a 0 will stand
+        for old, new in mapping.items():
+            sources[new] = old
+        moved = itemgetter(*sources)
+        return ring.from_dict({moved((*powers, 0)): c for powers, c in poly.terms()})
     if poly.context() is ring:  # FLINT would skip the mapping
         wider = context(ring.nvars() + 1)
         poly = poly.project_to_context(wider, mapping={i: i for i in range(ring.nvars())})

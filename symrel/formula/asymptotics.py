@@ -45,7 +45,8 @@ def leading(value: Rat, names: Sequence[str], orders: int) -> Rat:
         return _by_pieces([near_zero(scaled, _SMALL)], lambda x: _first_terms(x[0], orders))
 
     try:
-        scaled = substitute(value, {name: symbol(_SMALL) * symbol(name) for name in names})
+        held = value.names.intersection(names)
+        scaled = substitute(value, {name: symbol(_SMALL) * symbol(name) for name in held})
         return ramified(start, scaled, _SMALL)
     except OutsidePieces:
         raise ModelError(f"the formula has no value for small {listed(names)}") from None

@@ -206,8 +206,8 @@ class Expandable(Derived, Evaluable):
 
         try:
             return self._mapped(directly)
-        except (NoDirectSeries, RecursionError, ZeroDivisionError):
-            pass
+        except (NoDirectSeries, RecursionError, ZeroDivisionError) as cause:
+            why = str(cause) if isinstance(cause, NoDirectSeries) else None
         if self._transform is not None and "t" not in small:
             try:
                 transform = directly(self._transform())
@@ -215,7 +215,12 @@ class Expandable(Derived, Evaluable):
                     return inverse_laplace(transform, T)
             except (NoDirectSeries, RecursionError, ZeroDivisionError):
                 pass
-        return self.expanded()._mapped(leading)
+        try:
+            return self.expanded()._mapped(leading)
+        except LimitError as error:
+            if why is None:
+                raise
+            raise LimitError(f"the series needs the expanded formula, as {why}; {error}") from None
 
     def _equals_unexpanded(self, other: Self) -> bool:
         """Steps are compared to many digits at an arbitrary point; the rest is expanded."""

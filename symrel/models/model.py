@@ -7,6 +7,7 @@ it returns is a model.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Protocol, runtime_checkable
 
 from symrel.algebra.field import Rat
 from symrel.declarations import MaintenanceDeclaration, State, ThresholdDeclaration
@@ -193,6 +194,13 @@ class Model(Rewards, PeriodMeasures, Structure):
         return self
 
 
+@runtime_checkable
+class _HasUnits(Protocol):
+    """A ``System``, whose module imports this one."""
+
+    def cut_sets(self, max_order: int | None = None) -> list[frozenset[str]]: ...
+
+
 class Policy(Model):
     """A model that wraps another, and has its states."""
 
@@ -214,6 +222,25 @@ class Policy(Model):
     def failed_units(self, t: Quantity = "t") -> Formula:
         """The expected number of broken units, if the model within is a ``KOutOfN``."""
         return self.reward(self._broken_units(), t)
+
+    def cut_sets(self, max_order: int | None = None) -> list[frozenset[str]]:
+        """Those of the ``System`` within, which a threshold or maintenance does not change."""
+        return self._system_within("cut sets").cut_sets(max_order)
+
+    def importance(self, kind: str = "birnbaum", t: Quantity = "t") -> dict[str, Formula]:
+        """Raise ModelError: the units' importances are derived for a plain ``System`` only."""
+        self._system_within("importances")
+        raise ModelError(
+            "importances are not derived under a threshold or maintenance; ask the System itself, "
+            "or rank the rates with unavailability(...).sensitivities(...)"
+        )
+
+    def _system_within(self, wanted: str) -> _HasUnits:
+        if isinstance(self._model, Policy):
+            return self._model._system_within(wanted)
+        if not isinstance(self._model, _HasUnits):
+            raise ModelError(f"only a System has {wanted}, and the model within is not one")
+        return self._model
 
 
 class Thresholded(Policy):

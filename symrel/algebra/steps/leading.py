@@ -9,6 +9,7 @@ from symrel.algebra.definite import DefiniteIntegral
 from symrel.algebra.field import Atom, Rat, all_atoms
 from symrel.algebra.steps.result import programs_in, results_in
 from symrel.algebra.steps.series import ProgramSeries
+from symrel.algebra.steps.time_scales import integral_series, is_over_all_time
 from symrel.algebra.unexpanded import series as chains
 from symrel.algebra.unexpanded.entry import definitions_in
 from symrel.algebra.unexpanded.lazy_series import Series, series_of
@@ -20,6 +21,11 @@ def leading_orders(
     """``leading`` takes so many orders of an ordinary element. May raise NoDirectSeries."""
     if value.names.isdisjoint(small):
         return value
+    rest = partial(leading_orders, small=small, orders=orders, leading=leading)
+    if endless := [x for x in value.atoms if is_over_all_time(x) and not x.names.isdisjoint(small)]:
+        first = partial(rest, orders=1)
+        terms = {atom: integral_series(atom, small, first) for atom in endless}
+        return chains.from_series(value, terms, small, orders, rest)
     if not (atoms := [atom for atom in results_in(value) if not atom.names.isdisjoint(small)]):
         if not definitions_in([value]):
             return leading(value, orders)
@@ -28,7 +34,6 @@ def leading_orders(
     of_input = partial(_series, small=small, leading=leading)
     programs = {x: ProgramSeries(x, of_input) for x in {atom.program for atom in atoms}}
     found: dict[Atom, Series | None] = {x: programs[x.program].of(x.register) for x in atoms}
-    rest = partial(leading_orders, small=small, orders=orders, leading=leading)
     return chains.from_series(value, found, small, orders, rest)
 
 

@@ -47,7 +47,8 @@ def series_of(value: Rat, small: Sequence[str]) -> Series:
     """A nonzero element, as the named parameters go to 0 together."""
     if value.names.isdisjoint(small):
         return monomial(value)
-    scaled = substitute(value, {name: symbol(_SMALL) * symbol(name) for name in small})
+    held = value.names.intersection(small)
+    scaled = substitute(value, {name: symbol(_SMALL) * symbol(name) for name in held})
     if not scaled.atoms and _SMALL not in scaled.denominator.names:
         terms = coefficient_list(scaled, _SMALL)
         return Series(next(k for k, c in enumerate(terms) if c), terms.__getitem__, len(terms) - 1)
