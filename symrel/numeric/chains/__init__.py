@@ -12,5 +12,6 @@
 ``adjoint.py``, ``gradient.py``, ``flows.py``, ``forward_backward.py``
     the derivatives by all rates at once; for a value near 1, by way of ``complement.py``.
 ``method_of_steps.py``
-    functions of time under a fixed or a uniform threshold.
+    functions of time under a fixed or a uniform threshold: ``delay_steps.py`` at first, and
+    ``delay_squaring.py`` on a long horizon.
 """

@@ -33,8 +33,9 @@ from symrel.numeric.chains.arrays import (
     product,
     with_data,
 )
+from symrel.numeric.chains.delay_steps import Equation
 from symrel.numeric.chains.generator import Generator, depth
-from symrel.numeric.chains.method_of_steps import Equation, delayed_response
+from symrel.numeric.chains.method_of_steps import delayed_response
 from symrel.numeric.chains.solving import Solver, Solvers
 from symrel.numeric.chains.transient import Transient
 
