@@ -18,6 +18,7 @@ from symrel.algebra.field import Rat, all_atoms
 from symrel.algebra.functions import INFINITY
 from symrel.algebra.inverse import InverseLaplace
 from symrel.algebra.matrices import Matrix
+from symrel.algebra.matrix_powers import MatrixPower
 from symrel.algebra.residues import LAPLACE, is_rational
 from symrel.algebra.steps.result import programs_in
 from symrel.algebra.unexpanded.entry import definitions_in
@@ -82,6 +83,7 @@ class Equations:
         self.point = {name: x for name, x in (point or {}).items() if name not in ("t", "s")}
         self.vocabulary, self.glossary = vocabulary or Vocabulary(), Glossary()
         self._undefined: dict[Name, Expr] = {}  # by short forms
+        self._in_short: set[Rat] = set()  # the values that have had one
 
     def remember(self, left: str, value: Rat | Matrix | None) -> None:
         """Let later results be written in this one, by the left side of its equation."""
@@ -126,7 +128,9 @@ class Equations:
         )
 
     def _sum(self, statement: str, value: Rat) -> list[str]:
-        """The sum of the results above is worked out only if that comes to one short line."""
+        """The sum of the results above is worked out only once, and if it comes to a short line."""
+        if value in self._in_short:
+            return Layout(self.room).rows(statement)
         names, glossary = list(self.vocabulary.abbreviations), self.glossary
         self.forget_results()
         rows = self._readable(statement, value, None)
@@ -163,6 +167,7 @@ class Equations:
         _, text, write = min(found, key=lambda x: x[0])
         self.glossary = write.glossary
         self._undefined |= write.fresh
+        self._in_short.add(value)
         return text
 
     def in_defined_names(self, value: Rat) -> str | None:
@@ -217,8 +222,8 @@ class Equations:
         self, value: Rat | Matrix, digits: int | None
     ) -> Iterator[tuple[NamingWriter, Expr]]:
         """The value with its exponentials one by one, and then as sums over roots."""
-        atoms = (atom for entry in matrices.entries(value) for atom in all_atoms(entry))
-        has_poles = not digits and any(isinstance(atom, InverseLaplace) for atom in atoms)
+        kinds = {type(atom) for entry in matrices.entries(value) for atom in all_atoms(entry)}
+        has_poles = not digits and InverseLaplace in kinds and MatrixPower not in kinds
         for by_residues in (False, True)[: 1 + has_poles]:
             with suppress(SymrelError):  # a constant that cannot be evaluated
                 write = self._writer(value, digits and digits + _leading_nines(value), by_residues)

@@ -31,8 +31,8 @@ class ShortName(Name):
     """A name that takes the place of a parameter in a product, as a total rate does."""
 
 
-class TimeName(Name):
-    """A name that takes the place of t in a product."""
+class LateName(Name):
+    """A name that comes last in a product, as a time or an exponential does."""
 
 
 class Roots(sympy.Expr):  # type: ignore[misc]
@@ -312,10 +312,10 @@ def _position(factor: Expr, product: tuple[Expr, ...]) -> tuple[_Position, int, 
         return _Position.BIG, isinstance(factor, sympy.Sum), _sort_key(factor)
     if type(factor) in _FUNCTIONS:
         return _Position.FUNCTION, type(factor) is not sympy.exp, _sort_key(factor)
-    if isinstance(base, TimeName):
+    if isinstance(base, LateName):
         return _Position.TIME, len(_TIMES), _sort_key(base)
     if base.is_Symbol and base.name in _TIMES:
-        leads = base.name in "sx" and any(x.is_Add and x.has(base) for x in product)  # s (s + a)
+        leads = base.name in "sx" and any(_is_function_of(x, base) for x in product)  # s (s + a)
         return (_Position.SYMBOL if leads else _Position.TIME), _TIMES.index(base.name), ()
     if base.is_Add and len(base.args) > _MOST_ORDERED:  # SymPy too puts longer sums later
         return _Position.SUM, len(base.args), ()
@@ -328,6 +328,13 @@ def _position(factor: Expr, product: tuple[Expr, ...]) -> tuple[_Position, int, 
     else:
         position = _Position.SUM if base.is_Add else _Position.OTHER
     return position, -1, _sort_key(base)
+
+
+def _is_function_of(factor: Expr, variable: Expr) -> bool:
+    """Whether it is a sum that holds the variable, or a name such as D(s), or 1 over a name."""
+    if isinstance(name := factor.as_base_exp()[0], Name):
+        return name.name.endswith(f"({variable.name})")
+    return factor.is_Add and factor.has(variable)
 
 
 def _ordered(expr: Expr, small: Collection[str]) -> list[Expr]:
@@ -376,7 +383,8 @@ def _rank(term: Expr) -> _Rank:
             decay -= float(rates) if rates.is_number and rates.is_real else 0
         elif base.is_Symbol and base.name in ("s", "x") and exponent.is_Integer:
             degree += int(exponent)
-        has_root_or_name |= type(base) is Name or (factor.is_Pow and not exponent.is_Integer)
+        is_part = isinstance(base, Name) and not isinstance(base, ShortName)
+        has_root_or_name |= is_part or (factor.is_Pow and not exponent.is_Integer)
         if type(factor) in _FUNCTIONS:
             last_function = max(last_function, 1 + _FUNCTIONS.index(type(factor)))
     comes_last = last_function > _FUNCTIONS.index(sympy.Heaviside)

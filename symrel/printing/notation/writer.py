@@ -20,7 +20,7 @@ from symrel.algebra.matrices import Matrix
 from symrel.algebra.residues import LAPLACE, is_rational
 from symrel.printing.exponentials import ROOT, exponential_sum, pole_terms
 from symrel.printing.expressions import SympyWriter
-from symrel.printing.latex import Name, Roots, ShortName, TimeName, latex
+from symrel.printing.latex import Name, Roots, ShortName, LateName, latex
 from symrel.printing.notation.factors import factorised
 from symrel.printing.notation.forms import Base, Product, Sum, shortest, without_minus
 from symrel.printing.notation.glossary import Glossary
@@ -115,8 +115,8 @@ class NamingWriter(SympyWriter):
         text = self.glossary.name(meaning, name.stem, name.numbered)
         if is_new:
             self._define(meaning, text + "(s)" * ("s" in meaning.names), lambda x: x(meaning))
-        is_factor = name.kind in (Kind.PART, Kind.EXPONENTIAL)
-        return (Name if is_factor else ShortName)(text + self._of_s(meaning))
+        kind = {Kind.PART: Name, Kind.EXPONENTIAL: LateName}.get(name.kind, ShortName)
+        return kind(text + self._of_s(meaning))
 
     # Ratios of polynomials
 
@@ -132,8 +132,8 @@ class NamingWriter(SympyWriter):
         if names := [x.meaning for x in form.letters() if isinstance(x.meaning, Abbreviation)]:
             return form if plain > _SHORT or all(map(self._is_at_hand, names)) else None
         is_complement = len(form.powers) == 1 and not value.den.is_constant() and bool(value.atoms)
-        most = plain if is_complement else _CLEARLY_SHORTER * plain
-        return form if plain > _SHORT and form.length < most else None
+        is_shorter = plain > _SHORT and form.length < _CLEARLY_SHORTER * plain
+        return form if is_shorter or (is_complement and form.length < plain) else None
 
     def _is_at_hand(self, name: Abbreviation) -> bool:
         """Whether it is defined, or recurs so that it will be. Total rates go together."""
@@ -194,7 +194,7 @@ class NamingWriter(SympyWriter):
         if is_new:
             exact = SympyWriter(self._plain_symbols, None)
             self.fresh[Name(f"{name}(t)")] = exact(T) - exact.collected(last, last.atoms)
-        return TimeName(f"{name}({latex(self.symbol(time))})")
+        return LateName(f"{name}({latex(self.symbol(time))})")
 
     def atom(self, atom: Atom) -> Expr:
         if atom.label == "floor":  # a rounded period would miscount
