@@ -20,7 +20,7 @@ from symrel.algebra.matrices import Matrix
 from symrel.algebra.residues import LAPLACE, is_rational
 from symrel.printing.exponentials import ROOT, exponential_sum, pole_terms
 from symrel.printing.expressions import SympyWriter
-from symrel.printing.latex import Name, Roots, ShortName, LateName, latex
+from symrel.printing.latex import LateName, Name, Roots, ShortName, latex
 from symrel.printing.notation.factors import factorised
 from symrel.printing.notation.forms import Base, Product, Sum, shortest, without_minus
 from symrel.printing.notation.glossary import Glossary
