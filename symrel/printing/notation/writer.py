@@ -110,7 +110,7 @@ class NamingWriter(SympyWriter):
     def _named(self, name: Abbreviation) -> Expr:
         meaning = name.meaning
         if name.kind is Kind.RESULT:
-            return Name(name.stem.replace("(s)", self._of_s(meaning)))
+            return Name(name.stem.replace("(s)", f"({latex(self.symbol('s'))})"))
         is_new = meaning not in self.glossary
         text = self.glossary.name(meaning, name.stem, name.numbered)
         if is_new:
