@@ -232,3 +232,23 @@ def test_a_limit_on_terms_replaces_the_reports_own():
     assert "equations for 3 states" not in written(sr.Markov(rates, down=[2])).latex()
     with sr.limits(terms=5):
         assert "equations for 3 states" in written(sr.Markov(rates, down=[2])).latex()
+
+
+def test_long_names_of_units_are_cut_to_their_tags_and_a_value_keeps_its_symbol():
+    valve = sr.Component("lambda", "mu")
+    units = {"Shutdown valve XV-101": valve, "Emergency diesel generator": sr.Component("a", "b")}
+    system = sr.System(units, works=" | ".join(f"'{name}'" for name in units))
+    point = {name: Rat.of(1) for name in system.parameters}
+    *rows, last = Equations({}, point=point).rows("U", system.unavailability(sr.oo)._value)
+    assert r"A_{\mathrm{XV},101}" in rows[0] and r"A_{\mathrm{Edg}}" in rows[0]
+    assert last.startswith(r"U &\approx 0.25")
+
+
+def test_a_structure_is_shown_although_its_units_formulas_are_too_long():
+    text = written(
+        sr.System(
+            {f"u{i}": sr.Component(f"a_{i}", "mu", test_every="T") for i in range(4)},
+            works="(u0 | u1) & (u2 | u3)",
+        )
+    ).latex()
+    assert r"U(t) &= " in text and r"A_{\mathrm{u3}}(t)" in text

@@ -135,7 +135,7 @@ def period_length(system: RenewalSystem, request: Period) -> DurationExplanation
 
 def busy_period(long_run: bool) -> DurationExplanation:
     """The repairer's busy period."""
-    return _passage("B", common.busy_period, long_run)
+    return _passage("X", common.busy_period, long_run)
 
 
 def period_kernel(system: RenewalSystem, up: bool, kernel: Matrix) -> Iterable[Step]:

@@ -44,7 +44,7 @@ def _rule(part: Behaviour, long_run: bool) -> tuple[str, str]:
     """A sentence that follows the names of such parts, and their equation."""
     match part:
         case UntilFailure(part=Dependent() as chain):
-            return _chain_rule(chain, "R_i(t)", "up states, and let no other be left")
+            return _chain_rule(chain, "R_i(t)", "up states, and let it stop once it is down")
         case UntilFailure(part=Independent()):
             return "The structure function gives the reliability", "R_i(t) = 1 - F_i(t)"
         case UntilFailure():
@@ -83,8 +83,9 @@ def _rule(part: Behaviour, long_run: bool) -> tuple[str, str]:
             )
         case Tested():
             return (
-                "Test $k$, at $t_k$, finds a failure with the probability $u_k$, and $x$ later the "
-                "unit is in its next life with the probability $h_i(x)$. With $R_i$ for its first,",
+                "Its test $k$, at the time $t_k$, finds a failure with the probability $u_k$. A "
+                "time $x$ later the unit has been repaired, and has not failed again, with the "
+                "probability $h_i(x)$. With the reliability $R_i$ of its first life,",
                 r"A_i(t) = R_i(t) + \sum_{t_k \le t} u_k h_i(t - t_k) = 1 - U_i(t)",
             )
     return "This is a model of its own, whose derivation gives", "A_i(t) = 1 - U_i(t)"

@@ -51,7 +51,7 @@ def observation(system: ThresholdSystem, request: Observation, result: Observed)
         yield from _time_up_in_d(system)
         yield from _scenarios(system, long_run)
         sentence = "The scenarios exclude one another, so"
-        numbers = (1, 2, 3, 4) if system.sets["C"] else (1, 3)
+        numbers = (1, 2, 3, 4) if system.sets["C"] else (1, 2)
         formula = " + ".join(_scenario(i, long_run) for i in numbers)
         if request.observable.kind == "down":
             formula = complement(formula, long_run)
@@ -238,10 +238,9 @@ def _scenarios(system: ThresholdSystem, long_run: bool) -> Iterator[Step]:
             lambda: up_in("C", changeable),
         )
     where = r"within the first $\tau$ of a stay" if system.delayed else "in a short stay"
-    remark = "" if changeable else " (Scenarios 2 and 4 need changeable states.)"
     yield scenario(
-        3,
-        f"it is {where} in $D$ that began while it was up.{remark}",
+        3 if changeable else 2,
+        f"it is {where} in $D$ that began while it was up.",
         f"{stays} h^{{*}}({s})",
         lambda: up_in("D"),
     )

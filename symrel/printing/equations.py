@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
+from itertools import islice
 
 from sympy import Expr, Symbol
 
@@ -26,7 +27,7 @@ from symrel.errors import SymrelError
 from symrel.numeric import Evaluator
 from symrel.printing.latex import Name, latex
 from symrel.printing.layout import PAGE, Layout, unaligned
-from symrel.printing.named_steps import NamedSteps
+from symrel.printing.named_steps import MOST_DEFINING_TERMS, NamedSteps
 from symrel.printing.notation.glossary import Glossary
 from symrel.printing.notation.vocabulary import MOST_TERMS, Abbreviation, Kind, Vocabulary
 from symrel.printing.notation.writer import NamingWriter
@@ -43,6 +44,7 @@ _FEW_ROWS = 2  # that are not worth shortening
 _MOST_DEFINING_ROWS = 6  # that one short form may need
 _TALL = 2  # rows for each case, which may hold fractions
 _MOST_NAMED_ROWS = 16  # of steps, with the definitions of their names
+_FEW_DEFINING_TERMS = 8  # of a unit's probability, where longer ones would fill the page
 _MOST_CELLS = 12  # along a side of a matrix
 _MOST_ROWS_AT_POINT = 5
 _MOST_NAMES_LISTED = 6
@@ -83,6 +85,7 @@ class Equations:
         self.point = {name: x for name, x in (point or {}).items() if name not in ("t", "s")}
         self.vocabulary, self.glossary = vocabulary or Vocabulary(), Glossary()
         self._undefined: dict[Name, Expr] = {}  # by short forms
+        self._sizes: set[str] = set()  # of large results; each is told once
         self._in_short: set[Rat] = set()  # the values that have had one
 
     def remember(self, left: str, value: Rat | Matrix | None) -> None:
@@ -98,27 +101,27 @@ class Equations:
         """The statement and its value: exact if readable, else in decimals or by its size."""
         if (value := _scalar(value)) is None:
             return Layout(self.room).rows(statement)
-        if named := self._named_steps(value):
-            write, expr = named
-            rows = Layout(self.room, glossary=write.glossary).rows(
-                statement, expr, "=", write.fresh
-            )
-            if len(rows) <= _MOST_NAMED_ROWS:
+        left, names = statement.split(" = ")[0] or "{}", _names(value)
+        for named in self._named_steps(value):
+            write, expr = named.in_document()
+            layout = Layout(self.room, glossary=write.glossary)
+            if len(rows := layout.rows(statement, expr, "=", write.fresh)) <= _MOST_NAMED_ROWS:
                 self.glossary = write.glossary
-                return self._joined(rows, self._number(statement, value))
+                return self._joined(left, rows, self._number(statement, value))
         if _is_unexpanded(value):
-            note = rf"\text{{{size_in_words(value)}}}"
-            return self._statement_with_note(statement, note) + self._number(statement, value)
+            size, rows = size_in_words(value), Layout(self.room).rows(statement)
+            rows = rows if size in self._sizes else self._with_note(rows, rf"\text{{{size}}}")
+            self._sizes.add(size)
+            return self._joined(left, rows, self._number(statement, value))
         if is_inverted_numerically(value):
             return self._statement_with_note(
                 statement, r"\text{no explicit form; inverted numerically}"
             )
-        left, names = statement.split(" = ")[0] or "{}", _names(value)
         if isinstance(value, Rat) and shortened(value) in self.vocabulary.sums:
             return self._sum(statement, value)
         if exact := self._readable(statement, value, None):
             if names <= {"t"} and isinstance(value, Rat) and _wants_decimals(value, exact):
-                return self._joined(exact, self._readable(left, value, _DIGITS))
+                return self._joined(left, exact, self._readable(left, value, _DIGITS))
             return exact
         numeric = names <= {"t", "s"} or _has_long_numbers(value)
         if numeric and (decimal := self._readable(statement, value, _DIGITS)):
@@ -149,7 +152,10 @@ class Equations:
         if not isinstance(value, Rat) or is_inverted_numerically(value):
             return None
         if _is_unexpanded(value):
-            forms = list(filter(None, [self._named_steps(value)]))
+            first = islice(self._named_steps(value), 1)
+            forms = [
+                x.in_document() for x in first if not any(y.is_only_long for y in x.definitions)
+            ]
         else:
             forms = (
                 list(self._expressions(value, None)) if self._may_be_readable(value, None) else []
@@ -229,12 +235,13 @@ class Equations:
                 write = self._writer(value, digits and digits + _leading_nines(value), by_residues)
                 yield write, write.whole(value)
 
-    def _named_steps(self, value: Rat | Matrix) -> tuple[NamingWriter, Expr] | None:
-        """A system's result in the probabilities of its units, if that fits a page."""
-        if not isinstance(value, Rat) or not programs_in([value]):
-            return None
-        named = NamedSteps.of(value, partial(self._writer, value))
-        return named.in_document() if named else None
+    def _named_steps(self, value: Rat | Matrix) -> Iterator[NamedSteps]:
+        """A system's result in its units' probabilities: with their formulas, then with few."""
+        if isinstance(value, Rat) and programs_in([value]):
+            for most_terms in MOST_DEFINING_TERMS, _FEW_DEFINING_TERMS:
+                if not (named := NamedSteps.of(value, partial(self._writer, value), most_terms)):
+                    return
+                yield named
 
     def _writer(
         self, value: Rat | Matrix, digits: int | None = None, by_residues: bool = False
@@ -276,13 +283,13 @@ class Equations:
             [f"&{rows[0].partition('&')[2]}", *rows[1:]], r"\text{at the given values}"
         )
 
-    def _joined(self, exact: list[str], decimal: list[str]) -> list[str]:
+    def _joined(self, left: str, exact: list[str], decimal: list[str]) -> list[str]:
         """The exact form, then the decimals. Their left side is repeated only after a "where"."""
         if not decimal:
             return exact
-        if any(row.startswith(r"\text{where") for row in exact):
-            return [*exact[:-1], exact[-1] + ";", *decimal]
         first = decimal[0].partition("&")[2]
+        if any(row.startswith(r"\text{where") for row in exact):
+            return [*exact[:-1], exact[-1] + ";", f"{left} &{first}", *decimal[1:]]
         if len(exact) == len(decimal) == 1 and width(unaligned(exact[0]) + first) <= self.room:
             return [f"{exact[0]} {first}"]
         return [*exact, f"&{first}", *decimal[1:]]
@@ -355,7 +362,7 @@ def _wants_decimals(value: Rat, exact: list[str]) -> bool:
 def _size_in_words(value: Rat | Matrix) -> str:
     """What stands for a value that is too large to show."""
     if not isinstance(value, Rat):
-        return rf"\text{{a {len(value)} by {len(value[0])} matrix, too large to show}}"
+        return rf"\text{{{len(value)} by {len(value[0])}, and too large to show}}"
     atom = value.generator
     if isinstance(atom, InverseLaplace) and is_rational(atom.args[0]):
         return rf"\text{{a sum of {degree(atom.args[0].denominator, LAPLACE)} exponential terms}}"

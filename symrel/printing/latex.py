@@ -274,6 +274,7 @@ def _spaced(factors: list[str]) -> str:
 
 def _is_word(text: str) -> bool:
     """Whether it begins with upright letters, which need a thin space beside them."""
+    text = text.removeprefix(r"\, ")
     return any(text.startswith((r"\mathrm", r"\text"), place) for place in (0, 1))
 
 

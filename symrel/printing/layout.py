@@ -37,6 +37,7 @@ _LONGEST_SEARCHED_SUM = 50  # terms
 _MOST_COLUMNS = 12  # of a matrix that names can make fit
 _MOST_SEARCHED = 20_000  # characters of a formula in which repeated parts are looked for
 _WHOLE = (sympy.Piecewise, sympy.Integral, sympy.ImmutableMatrix)  # named, as sums are
+_OF_S = re.compile(r"\(.*(?<![\w{\\])s(?![\w}])")  # as in G(s + lambda)
 _INDEX = re.compile(r"(\\mathcal\{\w\}|\\Delta)_\{\?(\d+)\}")  # a name, before it is numbered
 
 
@@ -123,7 +124,8 @@ class Layout:
 
     def _in_known_names(self, expr: Expr) -> Expr:
         expr = _with_plain_roots(expr)
-        while self.names and (shorter := expr.xreplace(self.names)) != expr:
+        known = {-x: -name for x, name in self.names.items() if x.is_Add} | self.names
+        while known and (shorter := expr.xreplace(known)) != expr:
             expr = shorter
         return expr
 
@@ -157,11 +159,14 @@ class Layout:
     def _width(self, expr: Expr) -> float:
         return width(self.printer.text(expr))
 
-    def _name(self, part: Expr, letter: str) -> Name:
+    def _name(self, part: Expr, letter: str) -> Expr:
         """A name for a part; without a letter, for a radicand.
 
         Outside a document, `_numbered` settles the index at the end.
         """
+        is_short_sum = part.is_Add and len(part.args) <= _LONGEST_SEARCHED_SUM
+        if is_short_sum and letter != "P" and part not in self.names and -part in self.names:
+            return -self.names[-part]
         if part not in self.names:
             stem = rf"\mathcal{{{letter}}}" if letter else self.radical
             name = (
@@ -266,6 +271,7 @@ def with_arguments(name: str, part: Expr) -> Name:
     free = free_symbols(part.xreplace(dict.fromkeys(binders, sympy.Symbol("bound"))))
     free |= {x for binder in binders for x in binder.free_symbols if "(s)" in f"({x.name})"}
     marks = " ".join(f"({x.name})" if x.is_Dummy or x.name == "s" else x.name for x in free)
+    marks += "(s)" * any(isinstance(x, Name) and _OF_S.search(x.name) for x in free)
     return Name(name + "".join(mark for mark in ("(x)", "(u)", "(s)") if mark in marks))
 
 

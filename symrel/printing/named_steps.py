@@ -9,7 +9,7 @@ from __future__ import annotations
 import operator
 import re
 from collections.abc import Callable, Mapping
-from itertools import chain, count, takewhile
+from itertools import chain, compress, count, takewhile
 from typing import NamedTuple
 
 import sympy
@@ -17,7 +17,7 @@ from sympy import Expr
 from sympy.printing.str import StrPrinter
 
 from symrel.algebra.coefficients import factors
-from symrel.algebra.field import Atom, Rat, symbol
+from symrel.algebra.field import ZERO, Atom, Rat, symbol
 from symrel.algebra.functions import U
 from symrel.algebra.steps.expansion import multiplied_out
 from symrel.algebra.steps.program import Program
@@ -33,11 +33,16 @@ from symrel.printing.notation.writer import NamingWriter
 from symrel.printing.shortening import term_count
 from symrel.printing.steps import Notation, program_steps, size_in_words, written
 from symrel.printing.text import escaped, name_latex
+from symrel.printing.widths import width
+
+MOST_DEFINING_TERMS = 150  # of a unit's probability
 
 _MOST_LINES = 50
 _MOST_STEPS = 600  # that might fit so many lines
 _LONGEST_INLINE = 60  # operations in a part that gets no name
-_MOST_TERMS, _MOST_DEFINING_TERMS = 300, 150  # of a polynomial, and of a unit's probability
+_MOST_TERMS = 300  # of a polynomial
+_WIDEST_SYMBOL = 8.0  # ems: in a document, a unit with a wider one is abridged
+_FIRST_LETTERS = 4  # that stand for a name of one word
 _MOST_WORDS = 4  # of a name in which a word may be repeated
 _FEW_TERMS = 40  # a ratio of so few is shown in place of arithmetic on several results
 _LONGEST_PLAIN = 12  # characters of a probability that needs no name
@@ -58,12 +63,17 @@ class _Definition(NamedTuple):
     value: Expr | str
     meaning: Rat | None  # of a unit's probability; None for a step
 
+    @property
+    def is_only_long(self) -> bool:
+        """Whether the unit has a closed form, and it is too long to show."""
+        return isinstance(self.value, str) and not definitions_in([self.meaning or ZERO])
+
 
 class NamedSteps:
     """``result`` is the formula in the names that ``definitions`` explains."""
 
-    def __init__(self, value: Rat, write: SympyWriter) -> None:
-        self._write = write
+    def __init__(self, value: Rat, write: SympyWriter, most_terms: int) -> None:
+        self._write, self._most_terms = write, most_terms
         self._taken = set(value.names)
         self._names: dict[tuple[str, Rat], Rat] = {}
         self._lines: dict[Rat, list[str]] = {}  # the last line that defines each value
@@ -71,24 +81,29 @@ class NamedSteps:
         self.result = self._expression(value)
 
     @staticmethod
-    def of(value: Rat, writer: Callable[[], SympyWriter]) -> NamedSteps | None:
-        """The steps, or a short ratio where that reads better. None if neither fits a page."""
+    def of(
+        value: Rat, writer: Callable[[], SympyWriter], most_terms: int = MOST_DEFINING_TERMS
+    ) -> NamedSteps | None:
+        """The steps, or a short ratio where that reads better. None if neither fits a page.
+
+        A unit's probability of more terms than ``most_terms`` is only described.
+        """
         if definitions_in([value]) and not all(isinstance(x, Result) for x in value.atoms):
             return None
         is_of_units = isinstance(only := value.generator, Result) and all(only.program.steps.labels)
         if not is_of_units and (short := _ratio(value, _FEW_TERMS)) is not None:
-            return NamedSteps(short, writer())
+            return NamedSteps(short, writer(), most_terms)
         if (
             all(arg.is_number for atom in results_in(value) for arg in atom.args)
             and not value.names
         ):
             number = _ratio(value, _FEW_TERMS)  # steps on numbers alone would tell nothing
-            return None if number is None else NamedSteps(number, writer())
+            return None if number is None else NamedSteps(number, writer(), most_terms)
         try:
-            return NamedSteps(value, writer())
+            return NamedSteps(value, writer(), most_terms)
         except _TooLong:
             ratio = _ratio(value, _MOST_TERMS)
-            return None if ratio is None else NamedSteps(ratio, writer())
+            return None if ratio is None else NamedSteps(ratio, writer(), most_terms)
 
     def text(self) -> str:
         write = _TextPrinter().doprint
@@ -116,7 +131,8 @@ class NamedSteps:
         """
         write, renamed = self._write, dict[Expr, Expr]()
         assert isinstance(write, NamingWriter)
-        for names, value, meaning in self.definitions:
+        for definition in self.definitions:
+            names, value, meaning = definition
             expr, new = _as_expression(value).xreplace(renamed), []
             for name in names:
                 if meaning is None:
@@ -124,12 +140,13 @@ class NamedSteps:
                     text = with_arguments(write.glossary.name(key, r"\mathcal{Y}"), expr).name
                 else:
                     times = [x for x, own in (("t", "t"), ("u", str(U))) if own in meaning.names]
-                    stem = name_latex(name) + f"({', '.join(times)})" * bool(times)
-                    is_new = (stem, meaning) not in write.glossary
-                    text = write.glossary.name((stem, meaning), stem, numbered=False)
+                    stem = _symbol(name) + f"({', '.join(times)})" * bool(times)
+                    is_new = (name, meaning) not in write.glossary
+                    text = write.glossary.name((name, meaning), stem, numbered=False)
                 renamed[sympy.Symbol(name, positive=True)] = ShortName(text)
                 new += [text] * is_new
-            if new:
+            # A unit's rule stands above, and tells more than the length of its formula would.
+            if new and not definition.is_only_long:
                 write.fresh[Name(" = ".join(new))] = expr
         return write, self.result.xreplace(renamed)
 
@@ -226,7 +243,7 @@ class NamedSteps:
     def _meaning(self, value: Rat) -> Expr | str:
         if definitions_in([value]):
             return size_in_words(value)
-        if not any(results_in(value)) and (terms := term_count(value)) > _MOST_DEFINING_TERMS:
+        if not any(results_in(value)) and (terms := term_count(value)) > self._most_terms:
             return f"a formula of {terms:,} terms"
         return self._expression(value)
 
@@ -246,6 +263,21 @@ class NamedSteps:
 
 def _as_expression(value: Expr | str) -> Expr:
     return Name(rf"\text{{{escaped(value)}}}") if isinstance(value, str) else value
+
+
+def _symbol(name: str) -> str:
+    """In LaTeX. A long name keeps only its tag, as PT101A, or else its first letters."""
+    if width(name_latex(name)) <= _WIDEST_SYMBOL:
+        return name_latex(name)
+    letter, *words = filter(None, name.split("_"))
+    is_tag = (any(map(str.isdigit, word)) or word.isupper() for word in words)
+    tags = list(dict.fromkeys(compress(words, is_tag)))
+    initials = "".join(word[0] for word in words)[:_FIRST_LETTERS]
+    tags = tags if any(not x.isalpha() for x in tags) else []
+    choices = [tags, tags[:1], [initials] * (len(words) > 1)]
+    choices += [[words[0][:k]] for k in range(_FIRST_LETTERS, 0, -1)] if words else []
+    symbols = [name_latex("_".join([letter, *choice])) for choice in choices if choice]
+    return next((x for x in symbols if width(x) <= _WIDEST_SYMBOL), letter)
 
 
 def _common_label(labels: list[str]) -> str:

@@ -130,10 +130,11 @@ class DerivationWriter:
                 continue
             is_routine = step.sentence in self._said and not _may_define(step.sentence)
             self._said.add(step.sentence)
-            if value is not None and is_inverted_numerically(value):
+            is_numerical = value is not None and is_inverted_numerically(value)
+            rows = [] if is_numerical else self.equations.rows(step._statement, value)
+            if is_numerical or (value is not None and rows == [f"{left} &"]):
                 passage.say(f"{step.sentence} ${step._statement}$, which is found numerically.")
                 continue
-            rows = self.equations.rows(step._statement, value)
             if left in self._unique:
                 self.equations.remember(left, value)
             if is_routine and passage.has_equation:

@@ -17,6 +17,7 @@ from symrel.printing.text import name_latex
 
 MOST_TERMS = 1000  # of a value that is looked into
 
+_SHORT_NAMES = 14  # letters in an exponent that is not worth a name, as lambda_DU T
 _MOST_ADDED = 6  # steps of a derivation whose sum is looked for in a later one
 
 
@@ -159,5 +160,5 @@ def _is_long_exponential(atom: Atom) -> bool:
         exponent is not None
         and "s" not in exponent.names
         and _is_nameable(exponent)
-        and len(exponent.num) > 1
+        and (len(exponent.num) > 1 or sum(map(len, exponent.names)) > _SHORT_NAMES)
     )
