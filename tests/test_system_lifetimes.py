@@ -140,6 +140,17 @@ def test_the_rates_of_the_lowest_order_add(waterworks):
     assert assert_leads(waterworks.time_to_failure().var(), rates, values) == term**2
 
 
+def test_many_rates_are_added_in_steps():
+    system, values = groups(6)
+    rates, total = [name for name in values if name[0] == "l"], 0
+    for first in range(0, 18, 3):
+        for i, j in itertools.permutations(range(first, first + 3), 2):
+            total += values[f"l{i}"] * values[f"l{j}"] / values[f"m{i}"]
+    term = system.mttf().leading_term(*rates)
+    assert term(values) == pytest.approx(1 / total, rel=1e-12) and term._programs
+    assert system.time_to_failure().var().leading_term(*rates)(values) == pytest.approx(total**-2)
+
+
 def test_a_group_without_repair_keeps_its_shape():
     mttf = with_pairs("(a | b)", a=sr.Component("x"), b=sr.Component("y")).mttf()
     values = {"l": 0.1, "m": 1.0, "x": 0.1, "y": 0.2}

@@ -14,23 +14,24 @@ and converges too. The scale is the shortest on which that holds.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from symrel.algebra.calculus import at_zero, derivative, rewritten, substitute
-from symrel.algebra.coefficients import degree
+from symrel.algebra.coefficients import coefficients, degree
 from symrel.algebra.definite import DUMMY
 from symrel.algebra.delays import degree_in_s
 from symrel.algebra.field import ONE, ZERO, Atom, Parameter, Rat, S, all_atoms, symbol, total
 from symrel.algebra.functions import INFINITY, U, exp
 from symrel.algebra.inverse import InverseLaplace, inverse_laplace
 from symrel.algebra.piecewise_integrals import PiecewiseIntegral, integral
+from symrel.algebra.steps.builder import Builder
 from symrel.algebra.steps.program import Program
-from symrel.algebra.steps.result import Result, value_of
+from symrel.algebra.steps.result import Result, results, value_of
 from symrel.algebra.unexpanded.entry import Entry, scalar
 from symrel.algebra.unexpanded.functions import Chain, Exponential
 from symrel.algebra.unexpanded.lazy_series import Series, series_of
@@ -41,6 +42,7 @@ from symrel.errors import LimitError
 
 _MOST_SCALES = 24  # that are tried; a group that fails with its n-th unit has the scale n
 _TRIAL_WORK, _TRIAL_TERMS = 1e7, 1e5  # for the closed form of the limit's integral
+_MOST_DENOMINATORS = 4  # of the rates in one ratio that can still be read
 
 
 def is_over_all_time(atom: Atom) -> bool:
@@ -86,10 +88,40 @@ def _leading_term(integrand: Rat, orders: _Orders) -> tuple[int, Rat]:
             limits[name] = part.limit(scale)
         decaying = {x: ZERO for x, part in parts.items() if part.converges(limits[x], scale)}
         if not substitute(polynomial, decaying):
-            if limit := substitute(weights, limits):
-                return -scale * (power + 1), _integrated(limit * U**power)
+            if substitute(weights, {name: x for name, x in limits.items() if not x}):
+                return -scale * (power + 1), _with_rates_apart(weights * U**power, limits)
             break
     raise NoDirectSeries("no one time scale holds the bulk of its integral over all time")
+
+
+def _with_rates_apart(polynomial: Rat, limits: Mapping[str, Rat]) -> Rat:
+    """The integral. Rates that would have a long common denominator are added up in steps."""
+    atoms = (x.generator for x in limits.values())
+    exponents = {x: -x.args[0] / U for x in atoms if isinstance(x, Atom) and x.label == "exp"}
+    rates = {atom: rate for atom, rate in exponents.items() if DUMMY not in rate.names}
+    if len({rate.denominator for rate in rates.values()}) <= _MOST_DENOMINATORS:
+        return _integrated(substitute(polynomial, limits))
+    names = {atom: f"%rate{i}" for i, atom in enumerate(rates)}
+    plain = {atom: exp(-symbol(name) * U) for atom, name in names.items()}
+    limits = {name: rewritten(x, plain.get) for name, x in limits.items()}
+    term = _integrated(substitute(polynomial, limits))
+    values = {name: rates[atom] for atom, name in names.items()}
+    if term.atoms:
+        return substitute(term, values)
+    return _in_steps(term.numerator, values) / _in_steps(term.denominator, values)
+
+
+def _in_steps(polynomial: Rat, values: Mapping[str, Rat]) -> Rat:
+    """A polynomial with values for some of its parameters, and nothing multiplied out."""
+    if polynomial.names.isdisjoint(values):
+        return polynomial
+    build, products, weights = Builder(), [], []
+    inputs = [build.input(value) for value in values.values()]
+    for powers, weight in coefficients(polynomial, [Parameter(x) for x in values]).items():
+        factors = (inputs[i] for i, count in enumerate(powers) if count for _ in range(count))
+        products.append(reduce(build.step, factors, 1))
+        weights.append(1 if weight == 1 else build.input(weight.trimmed()))
+    return results(build, [build.total(products, weights)])[0]
 
 
 def _integrated(integrand: Rat) -> Rat:
