@@ -113,6 +113,27 @@ def test_only_a_test_interval_takes_an_integral_of_its_own(by_name):
     assert set(by_name) == {"T"}
 
 
+def test_the_leading_term_of_many_staggered_tests_is_in_closed_form():
+    """Two units tested d T apart give (1/3 - d (1 - d)/2) (lambda T)^2."""
+    units = {
+        f"u{i}": sr.Component("lambda", test_every="T", first_test=f"{i + 1}*T/26")
+        for i in range(26)
+    }
+    system = sr.System(units, works=" & ".join(f"(u{i} | u{i + 1})" for i in range(0, 26, 2)))
+    share = 13 * (Fraction(1, 3) - Fraction(25, 2 * 26**2))
+    term = system.mean_unavailability(sr.oo).leading_term("lambda")
+    assert str(term) == f"{share.numerator}*T**2*lambda**2/{share.denominator}"
+
+
+def test_all_the_probabilities_of_a_large_chain_at_once():
+    count, times = 150, np.array([0.0, 0.5, 3.0])
+    rates = {(i, i + 1): "a" for i in range(count)} | {(i + 1, i): "b" for i in range(count)}
+    found = sr.Markov(rates, down=[count]).probabilities()(a=2.0, b=1.0, t=times)
+    q = np.diag([2.0] * count, 1) + np.diag([1.0] * count, -1)
+    for row, t in zip(found, times):
+        assert row[0] == pytest.approx(expm((q - np.diag(q.sum(axis=1))) * t)[0], abs=1e-14)
+
+
 def with_pairs(works, **others):
     """Six repaired pairs in series with some other units: too many for one chain."""
     units = {f"u{i}": sr.Component("l", "m") for i in range(12)} | others

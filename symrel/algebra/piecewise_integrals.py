@@ -37,13 +37,14 @@ from symrel.algebra.functions import INFINITY, U, as_cases, cases, exp, floor, g
 from symrel.algebra.inverse import InverseLaplace
 from symrel.algebra.steps.builder import Builder
 from symrel.algebra.steps.result import Result, results, without_steps
-from symrel.budget import is_expanding, spend, trial
+from symrel.budget import expanding, is_expanding, spend, trial
 from symrel.errors import LimitError, ModelError
 
 # A closed form is given at once within these bounds. Past them it is no easier to read than the
 # integral, and slower to evaluate, as its terms cancel.
 _MOST_PIECES, _MOST_TERMS = 24, 400
 _TRIAL_WORK, _TRIAL_TERMS = 1e5, 2e4
+_PATIENT_WORK, _PATIENT_TERMS = 1e7, 1e5
 _WORK_PER_TERM = 100
 _MOST_PIECES_ON_REQUEST, _MOST_SMOOTH_PIECES = 1000, 100
 
@@ -100,7 +101,21 @@ class PiecewiseIntegral(DefiniteIntegral, SingularAtom):
 
     def taylor(self, name: str, count: int) -> list[Rat] | None:
         integrand, low, high = self.args
-        return [integral(term, low, high) for term in taylor(integrand, name, count)]
+        return [_of_coefficient(term, low, high) for term in taylor(integrand, name, count)]
+
+
+def _of_coefficient(integrand: Rat, low: Rat, high: Rat) -> Rat:
+    """Polynomial pieces add up to a short form, however many they are."""
+    if all(atom.label in ("floor", "cases") for atom in varying_atoms(integrand)):
+        return patient_integral(integrand, low, high)
+    return integral(integrand, low, high)
+
+
+def patient_integral(integrand: Rat, low: Rat, high: Rat) -> Rat:
+    """As `integral`, with more work for a closed form, which may be longer."""
+    with suppress(LimitError), trial(_PATIENT_WORK, _PATIENT_TERMS), expanding():
+        return integral(integrand, low, high)
+    return integral(integrand, low, high)
 
 
 def moving_jumps(integrand: Rat) -> set[str]:

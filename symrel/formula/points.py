@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -36,7 +37,7 @@ def require_all(formula: FormulaBase, given: Iterable[str]) -> None:
 @one_deadline()
 def table(formula: FormulaBase, points: Points, size: int) -> Array:
     """The values at ``size`` points: a row for each point, a column for each entry."""
-    result = np.empty((size, len(formula._entries)))
+    result: Array = np.empty((size, len(formula._entries)))
     if not size:
         return result
     ranges = {name: (x.min(), x.max()) for name, x in points.items()}
@@ -56,7 +57,14 @@ def table(formula: FormulaBase, points: Points, size: int) -> Array:
         if changes_shape and not values.all() and formula._recipe is not None:
             return _with_zero_rates(formula, points, values == 0, condition.value)
 
-    for column, entry in enumerate(formula._entries):
+    columns: Iterable[int] = range(len(formula._entries))
+    if formula.shape and formula._chains:
+        first = next((k for k, x in enumerate(formula._entries) if x.atoms), 0)
+        with suppress(PrecisionError):  # it is met again below
+            result = formula._evaluator(first).of_matrix(formula._entries, points, size)
+            columns = np.flatnonzero(np.isnan(result).any(axis=0)).tolist()
+    for column in columns:
+        entry = formula._entries[column]
         try:
             result[:, column] = (
                 math.inf if entry == INFINITY else formula._evaluator(column).floats(points, size)

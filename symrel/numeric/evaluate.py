@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from flint import arb, fmpq
 
 from symrel.algebra.calculus import rewritten
 from symrel.algebra.field import Atom, Rat, symbol
+from symrel.algebra.unexpanded.entry import Entry
 from symrel.budget import one_deadline, progress
 from symrel.errors import ModelError, PrecisionError
 from symrel.numeric.arithmetic.balls import GUARD_BITS, NEGLIGIBLE, ball
 from symrel.numeric.arithmetic.floats import DTYPES, Array, Index
 from symrel.numeric.arithmetic.precision import working_precision
 from symrel.numeric.atoms import BALL_RULES, FLOAT_RULES
+from symrel.numeric.chains.rules import entries_floats
 from symrel.numeric.expressions.balls import BallEvaluator
 from symrel.numeric.expressions.caches import Caches
 from symrel.numeric.expressions.floats import FloatEvaluator, distinct_points
@@ -105,6 +107,39 @@ class Evaluator:
             for start in range(0, size, _CHUNK):
                 chunk = slice(start, start + _CHUNK)
                 self._fill(result[chunk], _subset(values, chunk))
+        return result
+
+    def of_matrix(self, others: Sequence[Rat], values: Mapping[str, Array], size: int) -> Array:
+        """Evaluate at once those of some expressions that are entries of this one's matrix.
+
+        Parameters
+        ----------
+        others : sequence of Rat
+            The expressions.
+        values, size
+            As for `floats`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each point, and a column for each expression. It has nan where `floats` of
+            that expression is needed.
+        """
+        result, own = np.full((size, len(others)), np.nan), self.value.generator
+        if type(own) is not Entry or len(others) < 2 or size > _CHUNK:
+            return result
+        atoms = enumerate(x.generator for x in others)
+        places = [
+            (k, x.row, x.column)
+            for k, x in atoms
+            if type(x) is Entry and x.definition is own.definition
+        ]
+        kept, rows, columns = np.array(places, np.intp).reshape(-1, 3).T
+        with np.errstate(all="ignore"):
+            at = FloatEvaluator(FLOAT_RULES, self._balls, values, size, DTYPES[0])
+            found = entries_floats(own.definition, rows, columns, at)
+            otherwise = np.where(np.abs(found.value) + found.error < _TINY, 0, np.nan)
+            result[:, kept] = np.where(found.within(2.0**-self.bits), found.value, otherwise)
         return result
 
     def _fill(self, result: Array, values: Mapping[str, Array]) -> None:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 
+from symrel.algebra.calculus import substitute
 from symrel.algebra.definite import DefiniteIntegral
-from symrel.algebra.field import Atom, Rat, all_atoms
-from symrel.algebra.steps.result import programs_in, results_in
+from symrel.algebra.field import ONE, Atom, Rat, all_atoms, symbol
+from symrel.algebra.steps.result import programs_in, results_in, without_steps
 from symrel.algebra.steps.series import ProgramSeries
-from symrel.algebra.steps.time_scales import integral_series, is_over_all_time
+from symrel.algebra.steps.time_scales import first_order, integral_series, is_over_all_time
 from symrel.algebra.unexpanded import series as chains
 from symrel.algebra.unexpanded.entry import definitions_in
 from symrel.algebra.unexpanded.lazy_series import Series, series_of
@@ -25,7 +27,7 @@ def leading_orders(
     if endless := [x for x in value.atoms if is_over_all_time(x) and not x.names.isdisjoint(small)]:
         first = partial(rest, orders=1)
         terms = {atom: integral_series(atom, small, first) for atom in endless}
-        return chains.from_series(value, terms, small, orders, rest)
+        return _of_integrals(value, terms, small, orders, rest)
     if not (atoms := [atom for atom in results_in(value) if not atom.names.isdisjoint(small)]):
         if not definitions_in([value]):
             return leading(value, orders)
@@ -35,6 +37,33 @@ def leading_orders(
     programs = {x: ProgramSeries(x, of_input) for x in {atom.program for atom in atoms}}
     found: dict[Atom, Series | None] = {x: programs[x.program].of(x.register) for x in atoms}
     return chains.from_series(value, found, small, orders, rest)
+
+
+def _of_integrals(
+    value: Rat,
+    integrals: Mapping[Atom, Series],
+    small: Sequence[str],
+    orders: int,
+    leading: Callable[[Rat], Rat],
+) -> Rat:
+    """A leading term in steps is too long to multiply out, and so a name stands for it.
+
+    That is right unless such terms cancel, which one point can rule out.
+    """
+    named, terms = dict(integrals), dict[str, Rat]()
+    for atom, series in integrals.items():
+        if orders == 1 and any(results_in(term := series[series.low])):
+            name, size = f"%term{len(terms)}", symbol(small[0]) ** series.low
+            named[atom], terms[name] = first_order(series.low, symbol(name) * size), term / size
+    if terms:
+        with suppress(ZeroDivisionError):
+            found = chains.from_series(value, named, small, orders, leading)
+            parts = [substitute(x, terms) for x in (found.numerator, found.denominator)]
+            names = sorted(parts[0].names | parts[1].names)
+            point = {name: ONE * (k % 97 + 2) / 101 for k, name in enumerate(names)}
+            if all((x := without_steps(substitute(y, point))) and x.is_number for y in parts):
+                return parts[0] / parts[1]
+    return chains.from_series(value, integrals, small, orders, leading)
 
 
 def _require_termwise(value: Rat, small: Sequence[str]) -> None:

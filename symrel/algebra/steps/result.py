@@ -108,7 +108,9 @@ def results_in(value: Rat) -> Iterator[Result]:
 
 def programs_in(values: Iterable[Rat]) -> list[Program]:
     """The distinct programs of the `results_in` some elements."""
-    atoms = (atom for value in values for atom in results_in(value))
+    # The entries of a matrix share their arguments, which are searched once.
+    outer = {id(atom.args): atom for value in values for atom in value.atoms}
+    atoms = (x for atom in outer.values() for x in results_in(Rat.of_generator(atom)))
     return list({atom.program.key: atom.program for atom in atoms}.values())
 
 

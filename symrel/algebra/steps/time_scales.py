@@ -15,20 +15,20 @@ and converges too. The scale is the shortest on which that holds.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from math import factorial
 
 import numpy as np
 
-from symrel.algebra.calculus import at_zero, derivative, rewritten, substitute
+from symrel.algebra.calculus import at_zero, derivative, rewritten, substitute, taylor
 from symrel.algebra.coefficients import coefficients, degree
 from symrel.algebra.definite import DUMMY
 from symrel.algebra.delays import degree_in_s
 from symrel.algebra.field import ONE, ZERO, Atom, Parameter, Rat, S, all_atoms, symbol, total
 from symrel.algebra.functions import INFINITY, U, exp
 from symrel.algebra.inverse import InverseLaplace, inverse_laplace
-from symrel.algebra.piecewise_integrals import PiecewiseIntegral, integral
+from symrel.algebra.piecewise_integrals import PiecewiseIntegral, patient_integral
 from symrel.algebra.steps.builder import Builder
 from symrel.algebra.steps.program import Program
 from symrel.algebra.steps.result import Result, results, value_of
@@ -37,11 +37,9 @@ from symrel.algebra.unexpanded.functions import Chain, Exponential
 from symrel.algebra.unexpanded.lazy_series import Series, series_of
 from symrel.algebra.unexpanded.matrices import Sparse
 from symrel.algebra.unexpanded.series import NoDirectSeries
-from symrel.budget import Deadline, expanding, trial
-from symrel.errors import LimitError
+from symrel.budget import Deadline
 
 _MOST_SCALES = 24  # that are tried; a group that fails with its n-th unit has the scale n
-_TRIAL_WORK, _TRIAL_TERMS = 1e7, 1e5  # for the closed form of the limit's integral
 _MOST_DENOMINATORS = 4  # of the rates in one ratio that can still be read
 
 
@@ -51,7 +49,11 @@ def is_over_all_time(atom: Atom) -> bool:
 
 def integral_series(atom: Atom, small: Sequence[str], first: Callable[[Rat], Rat]) -> Series:
     """Only its lowest order can be read. ``first`` gives the leading term of any other element."""
-    low, term = _leading_term(atom.args[0], _Orders(small, first))
+    return first_order(*_leading_term(atom.args[0], _Orders(small, first)))
+
+
+def first_order(low: int, term: Rat) -> Series:
+    """A series of which one term is known."""
 
     def coefficient(order: int) -> Rat:
         if order != low:
@@ -100,11 +102,11 @@ def _with_rates_apart(polynomial: Rat, limits: Mapping[str, Rat]) -> Rat:
     exponents = {x: -x.args[0] / U for x in atoms if isinstance(x, Atom) and x.label == "exp"}
     rates = {atom: rate for atom, rate in exponents.items() if DUMMY not in rate.names}
     if len({rate.denominator for rate in rates.values()}) <= _MOST_DENOMINATORS:
-        return _integrated(substitute(polynomial, limits))
+        return patient_integral(substitute(polynomial, limits), ZERO, INFINITY)
     names = {atom: f"%rate{i}" for i, atom in enumerate(rates)}
     plain = {atom: exp(-symbol(name) * U) for atom, name in names.items()}
     limits = {name: rewritten(x, plain.get) for name, x in limits.items()}
-    term = _integrated(substitute(polynomial, limits))
+    term = patient_integral(substitute(polynomial, limits), ZERO, INFINITY)
     values = {name: rates[atom] for atom, name in names.items()}
     if term.atoms:
         return substitute(term, values)
@@ -122,12 +124,6 @@ def _in_steps(polynomial: Rat, values: Mapping[str, Rat]) -> Rat:
         products.append(reduce(build.step, factors, 1))
         weights.append(1 if weight == 1 else build.input(weight.trimmed()))
     return results(build, [build.total(products, weights)])[0]
-
-
-def _integrated(integrand: Rat) -> Rat:
-    with suppress(LimitError), trial(_TRIAL_WORK, _TRIAL_TERMS), expanding():
-        return integral(integrand, ZERO, INFINITY)
-    return integral(integrand, ZERO, INFINITY)
 
 
 def _in_parts(value: Rat) -> tuple[Rat, dict[Atom, str]]:
@@ -201,10 +197,13 @@ class _ByTransform:
 
 def _moments(transform: Rat, power: int) -> list[Rat] | None:
     """The integrals of u^k f(u) for k up to the power, or None if one is infinite."""
-    transforms = [transform]
-    for _ in range(power):
-        transforms.append(-derivative(transforms[-1], "s"))
     try:
+        if not transform.atoms:  # far shorter than its derivatives
+            terms = enumerate(taylor(transform, "s", power + 1))
+            return [term * (-1) ** k * factorial(k) for k, term in terms]
+        transforms = [transform]
+        for _ in range(power):
+            transforms.append(-derivative(transforms[-1], "s"))
         return [at_zero(x) for x in transforms]
     except ZeroDivisionError:
         return None

@@ -14,7 +14,7 @@ from symrel.algebra.field import Rat
 from symrel.algebra.unexpanded.entry import Definition, Entry, Extrapolated
 from symrel.errors import PrecisionError
 from symrel.numeric.arithmetic.balls import UNKNOWN, ball, rational, real
-from symrel.numeric.arithmetic.floats import DTYPES, Approx, Array, FloatType, exact
+from symrel.numeric.arithmetic.floats import DTYPES, Approx, Array, FloatType, Index, exact
 from symrel.numeric.arithmetic.precision import working_precision
 from symrel.numeric.chains.arrays import OutOfReach
 from symrel.numeric.chains.in_floats import Memory, Points, in_floats
@@ -119,13 +119,20 @@ def _fraction(value: Rat, at: BallEvaluator) -> Fraction:
 
 
 def entry_floats(atom: Entry, at: FloatEvaluator) -> Approx:
+    return entries_floats(atom.definition, atom.row, atom.column, at)
+
+
+def entries_floats(
+    definition: Definition, rows: Index | int, columns: Index | int, at: FloatEvaluator
+) -> Approx:
+    """Some entries, along the last axis. The axis of the points is left out if they are alike."""
     try:
-        values, errors = _computed(atom.definition, _FloatPoints(at), at)
+        values, errors = _computed(definition, _FloatPoints(at), at)
     except OutOfReach as cause:
         if at.dtype is DTYPES[0]:
             raise _out_of_reach(cause) from None
         return Approx.unknown(at.size, at.dtype)
-    place = slice(None) if len(values) > 1 else 0, atom.row, atom.column
+    place = slice(None) if len(values) > 1 else 0, rows, columns
     return Approx(values[place].copy(), errors[place].astype(at.dtype))
 
 
