@@ -19,6 +19,7 @@ _FEWER_PARAMETERS = (
     "Fix some parameters with model.subs(...) or --at, or let equal rates share a name"
 )
 _RAISE = "raise the limit with symrel.limits({}=...) or --limit"
+_HARDLY_MORE = 1.25  # times the work that was too little for an attempt
 _PLANNING_MARGIN = 4  # work is begun only if an estimate of its time is so far within the limit
 
 
@@ -151,7 +152,7 @@ class Attempts:
         if (attempt := _trial.get()) is None:
             yield
             return
-        if (left := attempt.work) <= self._too_little:
+        if (left := attempt.work) <= _HARDLY_MORE * self._too_little:
             spend(left + 1)
         try:
             yield

@@ -251,4 +251,4 @@ def test_a_structure_is_shown_although_its_units_formulas_are_too_long():
             works="(u0 | u1) & (u2 | u3)",
         )
     ).latex()
-    assert "U(t) = " in text.replace("&", "") and r"A_{\mathrm{u3}}(t)" in text
+    assert r"= 1 - \left(1 - \left(1 - A_" in text and r"A_{\mathrm{u3}}(t)" in text

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _PERIODS_SHOWN = 4
 _DOUBLE_BITS = 53
 _S_VALUES = np.logspace(-14, 14, 57)  # where a transform is examined: two to a decade
+_PARTS = 14  # in which those are taken
 _TIMES = np.logspace(-14, 14, 281)  # where any other function is: ten to a decade
 _SETTLED = 0.01  # of a curve's range: so near to its last value it counts as settled
 _VISIBLE_CHANGE = 0.1  # of the range of s F(s)
@@ -58,7 +59,8 @@ def time_span(
     span = 0.0
     if transform and any(isinstance(atom, Entry) for atom in outermost):
         with suppress(SymrelError):
-            span = _settling_time_of_transform(transform(), point)
+            start = Evaluator(entries[0]).floats({**point, "t": np.zeros(1)}, 1)[0]
+            span = _settling_time_of_transform(transform(), point, start)
     span = span or max((_settling_time(atom, point) for atom in outermost), default=0.0)
     if not span:
         return 1.0
@@ -89,13 +91,22 @@ def _settling_time(atom: Atom, point: Mapping[str, Array]) -> float:
     return float(_TIMES[moving[-1] + 1]) if settles_in_range else 0.0
 
 
-def _settling_time_of_transform(transform: Rat, point: Mapping[str, Array]) -> float:
+def _settling_time_of_transform(
+    transform: Rat, point: Mapping[str, Array], start: float | None = None
+) -> float:
     """Five time constants of the slowest rate r that matters.
 
-    A term exp(-r t) adds s/(s + r) to s F(s), which becomes visible at about s = r/10.
+    A term exp(-r t) adds s/(s + r) to s F(s), which becomes visible at about s = r/10. As s grows,
+    that tends to the function's ``start``. If it is known, the large s, which are dear, are spared.
     """
-    curve = Evaluator(S * transform).floats({**point, "s": _S_VALUES}, len(_S_VALUES))
-    if abs(curve[0]) > _GROWTH * abs(curve[1]):  # the function grows like t: look at its slope
+    evaluator, curve = Evaluator(S * transform), np.empty(0)
+    for s in np.array_split(_S_VALUES, 1 if start is None else _PARTS):
+        curve = np.append(curve, evaluator.floats({**point, "s": s}, len(s)))
+        grows = abs(curve[0]) > _GROWTH * abs(curve[1])
+        is_near = start is not None and abs(curve[-1] - start) < _SETTLED * abs(curve[0] - start)
+        if is_near and not grows:
+            break
+    if grows:  # like t: look at its slope
         curve = curve * _S_VALUES
     change = abs(curve - curve[0])
     if not (level := _VISIBLE_CHANGE * change.max()) > 0:
