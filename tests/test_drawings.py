@@ -213,3 +213,10 @@ def test_in_svg_a_name_stays_text_in_its_own_script():
     assert [x.text for x in root.iter("text")] == names
     assert [x.text for x in root.iter("math")] == list("54321")
     assert root.get("viewBox") and not any("id" in x.attrib for x in root.iter())
+
+
+@pytest.mark.parametrize("top", [1e-10, 0.97e-4, 9.5e-4, 1e6, 1e9, 3e-7])
+def test_no_tick_reads_ten_times_a_power(top):
+    drawing = chart([Curve("a", np.array([0, top]), np.array([0, top]))])
+    ticks = [shape.latex for shape in drawing if isinstance(shape, Math)]
+    assert len(ticks) > 6 and not any(tick.startswith(r"10 \cdot") for tick in ticks)

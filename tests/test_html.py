@@ -12,6 +12,7 @@ from test_reports import MODELS, SYSTEMS, VALUES, needs_tex
 
 from symrel.papers.document import comparison
 from symrel.printing.text import escaped, name_latex
+from symrel.printing.widths import width
 from symrel.reports.document import Document
 from symrel.reports.drawings.geometry import Box, Math, Text
 from symrel.reports.typesetting import typeset
@@ -176,6 +177,19 @@ def test_breaking_a_formula_changes_no_symbol_and_no_space(random, depth):
     latex = random_formula(random, depth)
     parts = [piece for clause in pieces(latex) for piece in clause]
     assert [x for piece in parts for x in tokens(piece)] == tokens(latex)
+
+
+def test_a_term_is_kept_whole_and_a_product_breaks_with_a_sign():
+    term = r"1764 \lambda_{\mathrm{disk}} \, \mathrm{rebuild\_time} G(6 \lambda) G(7 \lambda)"
+    assert ["".join(x).strip() for x in pieces(f"{term} + {term}")] == [term, f"{{}}+ {term}"]
+    assert "&shy;" in prose(f"${term}$")
+    for other in "a + " * 30 + "b", r"1234567890\," * 5, r"\sum_{" + "i j " * 20 + r"} \frac{a}{b}":
+        assert "&shy;" not in prose(f"${other}$")
+
+
+def test_a_name_in_any_script_counts_for_its_width():
+    assert width(name_latex("диск")) == pytest.approx(width(name_latex("dusk")), rel=0.15)
+    assert width(name_latex("交换机")) == pytest.approx(3, rel=0.15)
 
 
 def test_a_sentence_breaks_between_words():

@@ -50,6 +50,9 @@ onload = async () => {
       brackets: all("mtable").filter(x => x.previousSibling?.textContent == "[")
         .map(x => box(x.previousSibling).height / box(x).height),
       pictures: all("svg").map(x => box(x).top),
+      type: Math.min(99, ...all("svg text").filter(x => box(x).width).map(x =>
+        parseFloat(getComputedStyle(x).fontSize) * x.getScreenCTM().a)),
+      cells: all("td").filter(x => box(x).width).map(x => x.dataset.label ?? ""),
     });
   }
   document.body.textContent = JSON.stringify(found);
@@ -95,6 +98,18 @@ def wide_things():
     return document
 
 
+def phone_things():
+    """A fault tree and a table of results, both of which fill a sheet's width."""
+    names = [f"Pressure sensor {i}" for i in range(6)]
+    pairs = (f"{quoted(a)} & {quoted(b)}" for a, b in zip(names[::2], names[1::2]))
+    system = sr.System(dict.fromkeys(names, sr.Component("lambda", "mu")), fails=" | ".join(pairs))
+    document = document_of(system, measures="cut_sets")
+    formula = r"$\displaystyle \approx \frac{a b c d e f g h (a + b + c + d + e + f)}{2}$"
+    row = ["mean unavailability", "$U$", r"$1.23456 \cdot 10^{-7}$", formula, r"$-8\%$"]
+    document.table("llllr", ["measure", "", "value", "formula", "error"], [row], small=True)
+    return document
+
+
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
     units = dict.fromkeys(NAMES, sr.Component("lambda", "mu"))
@@ -102,13 +117,14 @@ def found(tmp_path_factory):
     pages = {
         "chain": document_of(DU).html(),
         "system": document_of(system, {"lambda": 0.01, "mu": 1}).html(),
+        "phone": phone_things().html(),
         "wide": (wide := wide_things().html()),
         "unstyled": re.sub("<style>.*</style>", "", wide, flags=re.S),
     }
     return measure(tmp_path_factory.mktemp("frames"), pages)
 
 
-@pytest.mark.parametrize("name", ["chain", "system", "wide"])
+@pytest.mark.parametrize("name", ["chain", "system", "phone", "wide"])
 @pytest.mark.parametrize("width", [NARROW, WIDE, A4])
 def test_nothing_runs_off_the_page(found, name, width):
     page = found[name, width]
@@ -124,6 +140,11 @@ def test_an_overflow_would_be_seen(found):
 def test_a_wide_window_needs_no_scrolling(found):
     assert found["chain", WIDE]["scrolling"] == found["system", WIDE]["scrolling"] == []
     assert found["wide", NARROW]["scrolling"]
+
+
+def test_a_phone_shows_a_tree_and_the_results_whole_and_legibly(found):
+    page = found["phone", NARROW]
+    assert page["scrolling"] == [] and 8 < page["type"] < 99 and page["cells"][-1] == "error"
 
 
 def test_the_title_is_the_users_text(found):

@@ -13,6 +13,8 @@ from functools import cache
 
 from symrel.algebra.parser import GREEK
 
+CODE_POINT = re.compile(r"\{\[\}U\+([0-9A-F]{4,6})\]")  # as `escaped` writes one
+
 _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 _LETTERS = {name: "\\" + name for name in GREEK.values() if name.islower() and name != "omicron"}
 _LETTERS |= {name: "\\" + name for name in _CAPITALS.split()}
@@ -37,8 +39,8 @@ _MISSING = "ĦħĸĿŀŉŦŧſ"  # the Latin letters that pdfTeX's fonts lack
 
 _ORIGINALS = {code: c for c, code in _SPECIAL.items()}
 _WRITTEN = re.compile("|".join(map(re.escape, _ORIGINALS)))
-_CODE_POINT = re.compile(
-    r"\{\[\}U\+([0-9A-F]{4,6})\]|\\vphantom\{U\+([0-9A-F]{4,6})\}\{(?:\\.|[^{}]|\{[^{}]*\})*\}"
+_CODED = re.compile(
+    CODE_POINT.pattern + r"|\\vphantom\{U\+([0-9A-F]{4,6})\}\{(?:\\.|[^{}]|\{[^{}]*\})*\}"
 )
 _WORD_END = re.compile(r"(?:[^\W\d]|\$|U\+[0-9A-F]{4}\])$")
 _WORD_START = re.compile(r"[^\W\d]|\$|\{\[\}U\+")
@@ -46,7 +48,7 @@ _OVERRIDES = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}  # 
 
 
 def escaped(text: object) -> str:
-    """For text mode. A character that pdfTeX has no font for is shown by its code point."""
+    """For text mode. A character that is neither Latin nor Greek is written as its code point."""
     words = " ".join(unicodedata.normalize("NFC", str(text)).split())
     # An empty group parts what TeX would make a ligature, or what would pass for a code point.
     parts = re.split(r"(?<=-)(?=-)|(?<=,)(?=,)|(?<=')(?=')|(?<=\[U)(?=\+)", words)
@@ -76,7 +78,7 @@ def original(latex: str, start: int) -> tuple[str, int] | None:
     >>> original(escaped("停"), 0), original(escaped("[U+505C]"), 0)
     (('停', 10), ('[', 3))
     """
-    if match := _CODE_POINT.match(latex, start):
+    if match := _CODED.match(latex, start):
         c = chr(int(match[1] or match[2], 16))
         hidden = (
             unicodedata.category(c) in ("Cc", "Cs") or unicodedata.bidirectional(c) in _OVERRIDES

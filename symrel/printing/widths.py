@@ -12,7 +12,9 @@ from collections import deque
 from collections.abc import Iterator
 from functools import lru_cache
 
-_TOKEN = re.compile(r"\\(?:begin|end)\{\w+\*?\}|\\[A-Za-z]+|\\.|\S")
+from symrel.printing.text import CODE_POINT
+
+_TOKEN = re.compile(r"\{\[\}U\+[0-9A-F]{4,6}\]|\\(?:begin|end)\{\w+\*?\}|\\[A-Za-z]+|\\.|\S")
 _LONGEST_MEASURED = 20_000  # characters; only a table can be longer and yet fit a page
 _NEEDS_CONTEXT = re.compile(r"\\begin|^[_^]|\\$")
 _SCRIPT = 0.8  # small type is wide for its size
@@ -32,6 +34,7 @@ _WIDTHS = {
 _CAPITAL, _OTHER_CHARACTER = 0.78, 0.58  # for what the table does not list
 _OPERATOR, _SCRIPT_OPERATOR = 1.3, 0.8  # with the space around it, which a script lacks
 _LETTER_OF_WORD = 0.45
+_CYRILLIC_CAPITAL, _CYRILLIC, _SQUARE = 0.85, 0.62, 1.1  # the last for every other script
 _FRACTION_MARGIN, _SCRIPT_MARGIN = 0.25, 0.05
 
 
@@ -93,6 +96,12 @@ def _item(tokens: deque[str], script: bool) -> float:
         if "array" in token:
             _item(tokens, script)  # the columns' alignment
         return _table(tokens, script) + ("cases" in token)
+    if token == r"\vphantom":
+        _item(tokens, script)
+        return 0.0
+    if token[0] == "{" and (code := CODE_POINT.match(token)):
+        c = chr(int(code[1], 16))
+        return _SQUARE if not "Ѐ" <= c <= "џ" else _CYRILLIC_CAPITAL if c.isupper() else _CYRILLIC
     if token in _OPERATORS:
         return _SCRIPT_OPERATOR if script else _OPERATOR
     if token in _WORDS:

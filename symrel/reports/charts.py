@@ -17,6 +17,8 @@ from symrel.printing.plots import with_jumps
 from symrel.reports.document import number
 from symrel.reports.drawings.geometry import (
     HALF_WIDTH,
+    NARROW_WIDTH,
+    Adaptable,
     Box,
     Colour,
     Drawing,
@@ -72,7 +74,12 @@ def traced(name: str, function: Callable[[Array], Array], x: Array, y: Array) ->
 
 def chart(curves: Sequence[Curve], half: bool = False, *, axis: str = "$t$") -> Drawing:
     """The curves, with axes from time 0, a grid, a legend above, and the title ``axis`` below."""
-    room, height = (HALF_WIDTH, _HALF_HEIGHT) if half else (_FULL_WIDTH, _FULL_HEIGHT)
+    if half:
+        return _chart(curves, HALF_WIDTH, _HALF_HEIGHT, axis)
+    return Adaptable(*(_chart(curves, x, _FULL_HEIGHT, axis) for x in (_FULL_WIDTH, NARROW_WIDTH)))
+
+
+def _chart(curves: Sequence[Curve], room: float, height: float, axis: str) -> Drawing:
     values = np.concatenate([part for c in curves for part in (c.y, *(c.intervals or ()))])
     y_ticks = _ticks(*_extent(values[np.isfinite(values)]), _INTERVALS, inside=False)
     y_labels = _tick_labels(y_ticks)
@@ -175,7 +182,7 @@ def _ticks(low: float, high: float, intervals: int, inside: bool) -> list[float]
 def _tick_labels(ticks: Sequence[float]) -> list[Label]:
     """The ticks with enough digits to tell them apart, and with one power of ten if any."""
     largest = max(map(abs, ticks))
-    power = math.floor(math.log10(largest) - _SLACK)
+    power = math.floor(math.log10(largest) + _SLACK)
     digits = 3 + math.ceil(math.log10(largest / (ticks[1] - ticks[0])))
     if power in _PLAIN_POWERS:
         return [mathematics(number(tick, max(digits, 6))) for tick in ticks]
@@ -207,7 +214,15 @@ def bars(
     axis
         A title below: escaped text, with any mathematics between dollar signs.
     """
-    room = HALF_WIDTH if half else _FULL_WIDTH
+    if half:
+        return _bars(labels, values, HALF_WIDTH, math_labels, axis)
+    rooms = _FULL_WIDTH, NARROW_WIDTH
+    return Adaptable(*(_bars(labels, values, room, math_labels, axis) for room in rooms))
+
+
+def _bars(
+    labels: Sequence[str], values: Sequence[float], room: float, math_labels: bool, axis: str
+) -> Drawing:
     ranked = sorted(zip(labels, values), key=lambda x: -float(f"{np.nan_to_num(abs(x[1])):.8e}"))
     names = [
         narrowed(

@@ -38,12 +38,11 @@ from symrel.reports.writers.blocks import (
     read_columns,
 )
 from symrel.reports.writers.html import html
-from symrel.reports.writers.latex import latex
+from symrel.reports.writers.latex import lacking_characters, latex
 
 __all__ = ["ROOM", "Document", "fitted", "number"]
 
 _SAFE_CELL = 0.85  # widths are estimates: past this share of its room, TeX itself measures a cell
-_CHARACTER = 0.75  # ems that a character of text is taken to need
 
 
 class Document:
@@ -107,6 +106,10 @@ class Document:
         """The source of a stand-alone article, for pdflatex."""
         return latex(self.blocks)
 
+    def lacking_characters(self) -> str:
+        """Those that LaTeX shows only by their code points, each once. A web page shows all."""
+        return lacking_characters(self.blocks)
+
     def html(self) -> str:
         """One web page that needs no other file, no network and no JavaScript."""
         return html(self.blocks)
@@ -116,10 +119,14 @@ class Document:
 
 
 def fitted(latex: str, share: float, mathematics: bool = True) -> str:
-    """For a cell that takes a share of the line: shrunk if it could be too wide for it."""
-    text = f"${latex}$" if mathematics else latex
-    size = width(latex) if mathematics else _CHARACTER * len(latex)
-    return text if size < _SAFE_CELL * share * ROOM else rf"\fit{{{share:.2f}\linewidth}}{{{text}}}"
+    """A formula that may take a share of the line: shrunk if it could be too wide for that.
+
+    Text is left as it is, since the writers let a long word break.
+    """
+    if not mathematics:
+        return latex
+    is_safe = width(latex) < _SAFE_CELL * share * ROOM
+    return f"${latex}$" if is_safe else rf"\fit{{{share:.2f}\textwidth}}{{${latex}$}}"
 
 
 def number(value: float, digits: int = 6) -> str:

@@ -9,7 +9,9 @@ from itertools import groupby
 
 from symrel.declarations.conditions import And, AtLeast, Condition, InOrder, Not, Or, Spare
 from symrel.reports.drawings.geometry import (
+    NARROW_WIDTH,
     PAGE_WIDTH,
+    Adaptable,
     Box,
     Drawing,
     Text,
@@ -33,8 +35,15 @@ _STEPS = 8  # straight pieces in a quarter of a circle
 def fault_tree(top: Part) -> Drawing:
     """The drawing of one sheet. Neighbouring events are stacked as far as the width demands."""
     named = top if top.name else replace(top, name="system fails")
+    drawing = _within(named, PAGE_WIDTH)
+    if NARROW_WIDTH < size(drawing).real <= PAGE_WIDTH:
+        return Adaptable(drawing, _within(named, NARROW_WIDTH))
+    return drawing
+
+
+def _within(top: Part, room: float) -> Drawing:
     for stacked in _STACKED:
-        if size(drawing := _piece(named, stacked)).real <= PAGE_WIDTH:
+        if size(drawing := _piece(top, stacked)).real <= room:
             break
     return drawing
 

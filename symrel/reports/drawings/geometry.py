@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 PAGE_WIDTH, PAGE_HEIGHT = 18.0, 19.0  # the largest drawing; a page may shrink it a little
 LINE_WIDTH = 16.0  # a drawing up to this width is not shrunk
 HALF_WIDTH = 7.7  # two of these fit a line
+NARROW_WIDTH = 10.5  # up to this width, a drawing can be read on a phone
 ARROW_HEAD = 0.18
 
 Colour: TypeAlias = Literal["black", "grey", "faint", "blue", "orange", "green"]
@@ -94,6 +95,14 @@ class Math:
 Label: TypeAlias = Text | Math
 Shape: TypeAlias = Line | Box | Text | Math
 Drawing: TypeAlias = list[Shape]
+
+
+class Adaptable(list[Shape]):
+    """A drawing with a second layout, which a web page shows in a narrow window."""
+
+    def __init__(self, shapes: Drawing, narrow: Drawing) -> None:
+        super().__init__(shapes)
+        self.narrow = narrow
 
 
 def line(*points: complex, stroke: Stroke = "plain", colour: Colour = "black") -> Line:

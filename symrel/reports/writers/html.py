@@ -11,7 +11,7 @@ from importlib.resources import files
 from typing import assert_never
 
 from symrel.printing.layout import unaligned
-from symrel.reports.drawings.geometry import Drawing, corners
+from symrel.reports.drawings.geometry import Adaptable, Drawing, size
 from symrel.reports.drawings.svg import svg
 from symrel.reports.writers.blocks import (
     Block,
@@ -24,13 +24,16 @@ from symrel.reports.writers.blocks import (
     Table,
     Title,
 )
-from symrel.reports.writers.lines import ems
+from symrel.reports.writers.lines import ems, realigned
 from symrel.reports.writers.markup import group_end, plain, read
 from symrel.reports.writers.mathml import mathml, tree
 from symrel.reports.writers.prose import formula, prose
 
 _UNBROKEN_ROWS = 14  # of an equation or a table, up to which it stays on one sheet of paper
 _CONTINUED = re.compile(r"\s*&\s*\\quad\s*(?=[-+])")  # a row that goes on with the sum above it
+_STATEMENT = re.compile(r"(?:\\fit\{[^{}]*\}\{)?\$(?:\\displaystyle )?(?:=|\\approx|\\quad)")
+# Ems: the line of a phone, a letter, the space around a cell, and a whole line of wrapped text.
+_NARROW, _LETTER, _CELL_MARGIN, _WRAPPED = 26.0, 0.5, 0.7, 14.0
 _SPANNING = re.compile(r"\\multicolumn\{(\d+)\}")
 
 # The page may load nothing and run nothing, whatever it holds.
@@ -60,10 +63,14 @@ def html(blocks: Sequence[Block]) -> str:
     equations = sum(isinstance(block, Equation) and bool(block.number) for block in blocks)
     return _PAGE.format(
         policy=_POLICY,
-        title=escape(plain(read(title), lambda x: "".join(tree(x).itertext())), quote=False),
+        title=escape(_characters(title), quote=False),
         style=_style(),
         body="\n".join(_block(block, equations) for block in blocks),
     )
+
+
+def _characters(text: str) -> str:
+    return plain(read(text), lambda x: "".join(tree(x).itertext()))
 
 
 @cache
@@ -103,14 +110,20 @@ def _block(block: Block, equations: int) -> str:
 
 
 def _picture(drawing: Drawing) -> str:
-    low, high = corners(drawing)
-    return f'<div class="scroll" style="--cm:{(high - low).real:.1f}">{svg(drawing, mathml)}</div>'
+    if isinstance(drawing, Adaptable) and size(drawing.narrow).real < size(drawing).real:
+        return _layout(drawing, "scroll roomy") + _layout(drawing.narrow, "scroll narrow")
+    return _layout(drawing, "scroll")
+
+
+def _layout(drawing: Drawing, classes: str) -> str:
+    style = f"--cm:{size(drawing).real:.1f}"
+    return f'<div class="{classes}" style="{style}">{svg(drawing, mathml)}</div>'
 
 
 def _equation(equation: Equation) -> str:
     """A grid of left and right sides. A sum is broken by the browser, to the window's width."""
     rows: list[str] = []
-    for row in equation.rows:
+    for row in realigned(equation.rows):
         if rows and (continued := _CONTINUED.match(row)):
             rows[-1] += " " + row[continued.end() :]
         else:
@@ -136,15 +149,36 @@ def _equation(equation: Equation) -> str:
 
 def _table(table: Table) -> str:
     classes = "table scroll" + " long" * (len(table.rows) > _UNBROKEN_ROWS) + " small" * table.small
-    head = _row(table.heading, table.columns, "th")
-    body = "\n".join(_row(row, table.columns, "td") for row in table.rows)
+    stacked = _least_width(table) > _NARROW
+    classes += " stacked" * stacked
+    labels = [escape(_characters(x)) * stacked for x in table.heading]
+    head = _row(table.heading, table.columns, "th", [""] * len(labels))
+    body = "\n".join(_row(row, table.columns, "td", labels) for row in table.rows)
     return (
         f'<div class="{classes}"><table>\n<thead>{head}</thead>\n'
         f"<tbody>\n{body}\n</tbody></table></div>"
     )
 
 
-def _row(row: Sequence[str], columns: Sequence[Column], tag: str) -> str:
+def _least_width(table: Table) -> float:
+    """About the ems that a table needs if its text wraps. 0 if it has groups of columns."""
+    rows = [table.heading, *table.rows]
+    if any(x.apart for x in table.columns) or any(len(row) < len(table.columns) for row in rows):
+        return 0.0
+    return sum(
+        _CELL_MARGIN + (x.share * _WRAPPED if x.share else max(map(_unbroken_width, cells)))
+        for x, cells in zip(table.columns, zip(*rows))
+    )
+
+
+def _unbroken_width(cell: str) -> float:
+    """Of the longest word. A formula counts as a word."""
+    text = plain(read(cell.removeprefix(r"\addlinespace")), lambda x: "o" * round(ems(x) / _LETTER))
+    return _LETTER * max(map(len, text.split()), default=0)
+
+
+def _row(row: Sequence[str], columns: Sequence[Column], tag: str, labels: Sequence[str]) -> str:
+    """``labels`` name the cells where a narrow window shows no heading."""
     first = row[0].removeprefix(r"\addlinespace")
     cells, place = [], 0
     for text in map(str.strip, (first, *row[1:])):
@@ -156,6 +190,10 @@ def _row(row: Sequence[str], columns: Sequence[Column], tag: str) -> str:
             attributes = f' class="text{" apart" * column.apart}" style="--share:{column.share}"'
         else:
             attributes = f' class="{column.align}{" apart" * column.apart}"'
+        if labels[place] and _STATEMENT.match(text):
+            attributes += " data-statement"
+        elif labels[place] and text and place:
+            attributes += f' data-label="{labels[place]}"'
         cells.append(f"<{tag}{attributes}>{prose(text)}</{tag}>")
         place += int(spanning[1]) if spanning else 1
     group = ' class="group"' * (first != row[0])

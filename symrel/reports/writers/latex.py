@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
 from typing import assert_never
 
 from symrel.printing.layout import unaligned
+from symrel.printing.text import CODE_POINT
 from symrel.printing.widths import width
 from symrel.reports.drawings.tikz import tikz
 from symrel.reports.writers.blocks import (
@@ -21,20 +24,28 @@ from symrel.reports.writers.blocks import (
     Table,
     Title,
 )
+from symrel.reports.writers.lines import is_product, pieces, realigned
+from symrel.reports.writers.scripts import lacking, with_scripts
+from symrel.reports.writers.words import breakable, words
 
 _UNBROKEN_EQUATION = 8  # rows up to which no page break is allowed within
 _UNBROKEN_TABLE = 18  # lines, likewise
 _SAFE_ROW = 0.93  # widths are estimates: past this share of its room, TeX itself measures a row
+_LEAST_SCALE = 0.85  # a row that would be shrunk further is broken, if it can be
+_LONGEST_WORD = 12.0  # ems; a longer one may break
+_CONTINUATION = 3.5  # ems taken by the indent and the sign of a row that goes on
+_MOST_NEEDED = 30  # lines that a page is asked to have left
 _LINE = 90  # characters, roughly
 _HEADING_LINES, _TABLE_HEAD_LINES = 3, 4  # with the space around them
 _FIRST_ROWS = 2  # of a long table, that share a page with its introduction
+_TALL = r"\frac", r"\dfrac", r"\displaystyle"
 _PICTURE_GAP = 0.02  # of the line
 
 _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \usepackage[T1]{fontenc}
 \usepackage[utf8]{inputenc}
 \usepackage{lmodern,amsmath,array,booktabs,longtable,tikz}
-\usepackage[hmargin=24mm,top=20mm,bottom=23mm,footskip=10mm]{geometry}
+\usepackage[hmargin=24mm,top=18mm,bottom=21mm,footskip=10mm]{geometry}
 \usetikzlibrary{arrows.meta}
 \allowdisplaybreaks
 \raggedbottom
@@ -64,7 +75,7 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 
 def latex(blocks: Sequence[Block]) -> str:
     """The source of the article."""
-    parts = list(map(_block, blocks))
+    parts = [_block(_with_breaks(block)) for block in blocks]
     for end, block in enumerate(blocks):
         if isinstance(block, Table) and _is_long(block):
             # A longtable allows a page break before itself, whatever precedes it.
@@ -73,10 +84,56 @@ def latex(blocks: Sequence[Block]) -> str:
                 start -= 1
             lines = _TABLE_HEAD_LINES + sum(map(_lines, blocks[start:end]))
             lines += sum(_row_lines(row, block.columns) for row in block.rows[:_FIRST_ROWS])
-            parts[start] = f"\\need{{{lines}}}\n{parts[start]}"
+            parts[start] = f"\\need{{{min(lines, _MOST_NEEDED)}}}\n{parts[start]}"
         elif isinstance(block, Table) and isinstance(blocks[end - 1], Paragraph):
             parts[end] = f"\\nopagebreak\n{parts[end]}"
-    return "\n\n".join([_PREAMBLE, r"\begin{document}", *parts, "\\end{document}\n"])
+    needs, body = with_scripts("\n\n".join(parts))
+    preamble = "\n".join([_PREAMBLE, *needs])
+    return "\n\n".join([preamble, r"\begin{document}", body, "\\end{document}\n"])
+
+
+def lacking_characters(blocks: Sequence[Block]) -> str:
+    """The characters that the article shows by their code points."""
+    return lacking("".join(map(_block, blocks)))
+
+
+def _with_breaks(block: Block) -> Block:
+    """The block with its texts ready for TeX."""
+    match block:
+        case Title(text, subtitle):
+            return Title(_text(text), _text(subtitle))
+        case Heading(text) | Paragraph(text):
+            return replace(block, text=_text(text))
+        case Equation(sentence):
+            return replace(block, sentence=_text(sentence))
+        case Figure(_, caption):
+            return replace(block, caption=_text(caption))
+        case Table(columns, _, rows):
+            rooms = [min((x.share or 1) * ROOM, _LONGEST_WORD) for x in columns]
+            parts = (part for row in rows for part in _divided(row, columns))
+            return replace(block, rows=tuple(tuple(map(_text, row, rooms)) for row in parts))
+    return block
+
+
+def _divided(row: Sequence[str], columns: Sequence[Column]) -> list[Sequence[str]]:
+    """A tall row as several, since a page cannot end within one."""
+    if len(row) < len(columns) or _row_lines(row, columns) <= _UNBROKEN_TABLE:
+        return [row]
+    cells = []
+    for cell, column in zip(row, columns):
+        texts: list[str] = []
+        for word in words(cell) if column.share else [cell]:
+            if texts and _text_lines(texts[-1] + word, column.share or 1) <= _UNBROKEN_TABLE:
+                texts[-1] += f" {word}"
+            else:
+                texts.append(word)
+        cells.append(texts)
+    return list(zip_longest(*cells, fillvalue=""))
+
+
+def _text(text: str, room: float = _LONGEST_WORD) -> str:
+    """Long words may break. Two hyphens are set apart, or they would look like a dash."""
+    return breakable(text, room).replace("-{}-", r"-\kern0.1em-")
 
 
 def _block(block: Block) -> str:
@@ -100,8 +157,9 @@ def _block(block: Block) -> str:
 
 
 def _equation(equation: Equation) -> str:
-    rows = equation.rows
+    rows = realigned(equation.rows)
     left = max(width(row.partition("&")[0]) for row in rows)
+    rows = [part for row in rows for part in _broken_row(row, ROOM - left)]
     first, *others = [_fitted_row(row, ROOM - left) for row in rows]
     tag = rf" \tag{{{equation.number}}}" if equation.number else ""
     # Without a sentence, TeX would set an empty line above the equation.
@@ -113,6 +171,24 @@ def _equation(equation: Equation) -> str:
     ends = [" \\\\" + "*" * (not is_long and not row.endswith(";")) for row in rows[:-1]]
     body = "\n".join(row + end for row, end in zip([first + tag, *others], [*ends, ""]))
     return f"{sentence}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"
+
+
+def _broken_row(row: str, room: float) -> list[str]:
+    """A row of an equation as several, if it is far too wide."""
+    left, _, right = row.partition("&")
+    if _LEAST_SCALE * width(right) <= room:
+        return [row]
+    rows: list[str] = []
+    for clause in pieces(right):
+        whole = "".join(clause)
+        for piece in [whole] if width(whole) <= room - _CONTINUATION else clause:
+            if not rows:
+                rows.append(piece)
+            elif width(rows[-1] + piece) <= room:
+                rows[-1] += piece
+            else:
+                rows.append(r"\qquad " + r"{}\times " * is_product(rows[-1], piece) + piece)
+    return [f"{left}&{rows[0]}", *(f"&{x}" for x in rows[1:])]
 
 
 def _fitted_row(row: str, room: float) -> str:
@@ -130,7 +206,7 @@ def _table(table: Table) -> str:
     )
     head = rf"\toprule {' & '.join(table.heading)} \\ \midrule"
     size = r"\small\renewcommand{\arraystretch}{1.25}" * table.small
-    ends = list(map(_row_end, table.rows))
+    ends = list(map(_row_end, table.rows, [*table.rows[1:], ("",)]))
     if _is_long(table):
         lines = [
             rf"{{{size}\begin{{longtable}}{{@{{}}{columns}@{{}}}}",
@@ -149,12 +225,12 @@ def _table(table: Table) -> str:
     return "\n".join(lines)
 
 
-def _row_end(row: Sequence[str]) -> str:
+def _row_end(row: Sequence[str], below: Sequence[str]) -> str:
     """A group's first row stays with the next, and a row of tall mathematics gets some air."""
     if row[0].startswith(r"\addlinespace"):
         return r" \\*"
-    is_tall = any(r"\dfrac" in cell or r"\displaystyle" in cell for cell in row)
-    return r" \\ \addlinespace" if is_tall else r" \\"
+    is_tall = any(x in cell for cell in (*row, *below) for x in _TALL)
+    return r" \\" + r" \addlinespace[4pt]" * is_tall
 
 
 def _is_long(table: Table) -> bool:
@@ -174,7 +250,7 @@ def _lines(block: Block) -> int:
 
 def _text_lines(text: str, share: float) -> int:
     """About how many lines a text takes. Mathematics is a third as long as its source."""
-    parts = text.split("$")
+    parts = CODE_POINT.sub("oo", text).split("$")
     length = sum(map(len, parts[::2])) + sum(map(len, parts[1::2])) / 3
     return max(1, math.ceil(length / (share * _LINE)))
 

@@ -8,16 +8,19 @@ r"""Where a formula may break across lines. Browsers break none, so a page sets 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
+from symrel.printing.text import CODE_POINT
 from symrel.printing.widths import width
+from symrel.reports.writers.blocks import ROOM
 
+_WIDE_LEFT = 10.0  # ems from which a left side may cost an equation its alignment
 _TINY = 1.5  # ems below which a piece never stands by itself
 _SHORT = 8.0  # ems up to which neighbours stay together
 _LONG = 14.0  # ems from which a piece breaks within its brackets too
 _DEEPEST = 3  # brackets within brackets
 _FIRST_WIDE = 0x2E80  # from here on most characters are square, as Chinese ones are
 
-_CODE_POINT = re.compile(r"\{\[\}U\+([0-9A-F]+)\]")
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\(?:left|right)(?![a-z])|\\[A-Za-z]+|\\.|.", re.S)
 _SIZED = re.compile(r"\\(?:(left|right)(?![a-z])|.)")
 _SENTENCE = re.compile(r"\\text\{[A-Za-z0-9 ,;.()]{20,}\}")
@@ -25,12 +28,32 @@ _TALL = re.compile(r"\\(d?frac|begin|sum|prod|int|sqrt|binom|right\.|left\.|midd
 _OPERATORS = {"+", "-", "=", "<", ">", r"\approx", r"\sim", r"\le", r"\ge", r"\longrightarrow"}
 _GAPS = {r"\quad", r"\qquad", r"\ ", r"\,"}
 _OPENING, _CLOSING = {"(", "[", r"\{"}, {")", "]", r"\}"}
+_FACTOR_END = re.compile(r"(?:\)|[\w})]\s*\\,)\s*$")
+_FACTOR_START = re.compile(r"[\w(]|\\(?![ ,;!}]|q?quad|right|text\{|[cl]?dots?|times|mid|to|in\b)")
 _FACTORS = {(")", "("), (")", r"\left"), ("}", r"\left"), (")", r"\frac"), ("}", r"\frac")}
 
 
 def ems(latex: str) -> float:
     """About how wide a formula is on a web page, which shows a character for its code point."""
-    return width(_CODE_POINT.sub(lambda x: "W" if int(x[1], 16) >= _FIRST_WIDE else "o", latex))
+    return width(CODE_POINT.sub(lambda x: x[0] if int(x[1], 16) >= _FIRST_WIDE else "o", latex))
+
+
+def realigned(rows: Sequence[str]) -> list[str]:
+    """The rows of an equation; flush left, if a wide left side leaves the right ones no room."""
+    sides = [row.partition("&")[::2] for row in rows]
+    left, right = (max(map(width, column)) for column in zip(*sides))
+    if left <= _WIDE_LEFT or left + right <= ROOM:
+        return list(rows)
+    indent = r"\quad "
+    return [
+        f"&{a}{b}" if a.strip() else f"&{indent * (not b.startswith(indent))}{b}" for a, b in sides
+    ]
+
+
+def is_product(before: str, after: str) -> bool:
+    """Whether a break between these pieces certainly parts two factors, and so needs a sign."""
+    in_number = re.search(r"\d\\,\s*$", before) and after[:1].isdigit()
+    return bool(_FACTOR_END.search(before) and _FACTOR_START.match(after) and not in_number)
 
 
 def pieces(latex: str) -> list[list[str]]:
@@ -71,8 +94,10 @@ def _split(latex: str, deepest: int) -> list[str]:
     for token in _TOKEN.findall(latex.removeprefix(start)):
         if not groups and brackets <= deepest and last and not token.isspace():
             is_operation = token in _OPERATORS and last not in {*_OPERATORS, *_OPENING, *"^_,"}
-            is_factor = deepest and (last, token) in _FACTORS
+            is_factor = deepest and ((last, token) in _FACTORS or (last == ")" and token.isalpha()))
+            # A thin space parts factors, and a term is kept whole as long as it can be.
             follows_gap = last in _GAPS and token not in {*_GAPS, *"^_"}
+            follows_gap &= bool(deepest) or last != r"\,"
             is_word = deepest and (last, token) == ("}", r"\text")
             if is_operation or is_factor or is_word or (follows_gap and _has_ink(found[-1])):
                 found.append("")

@@ -67,7 +67,7 @@ def _next(text: str, start: int) -> tuple[list[Part], int]:
     if token in _SIGNS:
         return [_SIGNS[token]], end
     if token == "$":
-        end = _formula_end(text, end)
+        end = formula_end(text, end)
         return [Span("math", text[start + 1 : end - 1])], end
     if token == "{":
         return _group(text, start)
@@ -107,7 +107,7 @@ def group_end(text: str, start: int) -> int:
     raise ValueError(f"a brace is missing in {text!r:.200}")
 
 
-def _formula_end(text: str, start: int) -> int:
+def formula_end(text: str, start: int) -> int:
     """The place after the next dollar sign that is outside all braces."""
     depth = 0
     for match in _BRACE.finditer(text, start):

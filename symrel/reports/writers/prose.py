@@ -11,14 +11,15 @@ import re
 from collections.abc import Sequence
 from html import escape
 
-from symrel.reports.writers.lines import ems, pieces
+from symrel.reports.writers.lines import ems, is_product, pieces
 from symrel.reports.writers.markup import Part, Span, read
 from symrel.reports.writers.mathml import mathml
 
 WIDE = 12.0  # ems from which a formula that cannot break may lack room
 
+_TIMES = "&shy;"  # shows only where the line breaks, and the style sheet makes it a times sign
 _TAGS = {"textit": "i", "emph": "em", "textbf": "b", "texttt": "code", "small": "small"}
-_SHARE = re.compile(r"([\d.]+)\\linewidth")
+_SHARE = re.compile(r"([\d.]+)\\(?:line|text)width")
 _CITED = re.compile(
     r"\b(?:recall|eqs?\.|equations?|see|by|from|in|of|with|into|to)"
     r"\s\(\d+\)(?:(?:,| and) \(\d+\))*",
@@ -38,7 +39,13 @@ def prose(text: str, equations: int = 0) -> str:
 def formula(latex: str, display: bool = False) -> tuple[str, float]:
     """A formula in pieces between which a line may break, and the width of the widest in ems."""
     clauses = pieces(latex)
-    texts = ["".join(mathml(x, display) for x in clause) for clause in clauses]
+    texts = [
+        "".join(
+            _TIMES * is_product(before, x) + mathml(x, display)
+            for before, x in zip(["", *clause], clause)
+        )
+        for clause in clauses
+    ]
     whole = "".join(
         f'<span class="clause">{text}</span>' if len(clause) > 1 else text
         for clause, text in zip(clauses, texts)
