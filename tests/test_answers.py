@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,11 @@ from scipy.linalg import expm
 from systems import UNIT
 
 import symrel as sr
+from symrel.budget import Deadline
+from symrel.cli import main
 from symrel.formula.formula import Formula
 from symrel.formula.scope import Scope
+from symrel.reports import results as results_module
 from symrel.reports import typesetting
 from symrel.reports.answers import answers_of, value_text
 from symrel.reports.choice import choice_of
@@ -63,8 +67,7 @@ def test_two_out_of_three_has_the_familiar_pfd():
     model = sr.load(DERIVATIONS / "pfd" / "2oo3.toml")
     found, values = answers(model, measures="pfd")["mean_unavailability"], model.values
     familiar = (
-        "beta*lambda_DU*T/2 + (1 - 2*beta + 5*beta^2/6)*(lambda_DU*T)^2"
-        " + 3*(1 - beta)*lambda_DD*lambda_DU*T/mu + 3*(lambda_DD/mu)^2"
+        "beta*lambda_DU*T/2 + (lambda_DU*T)^2 + 3*lambda_DD*lambda_DU*T/mu + 3*(lambda_DD/mu)^2"
     )
     assert series(found) == familiar
     # The integral of exp(Q t) is a block of a larger matrix's exponential.
@@ -76,6 +79,13 @@ def test_two_out_of_three_has_the_familiar_pfd():
     near = series(found)(values)
     assert found.approximation.error == pytest.approx(near / exact - 1, rel=1e-3)
     assert series(answers(model, {}, "pfd")["mean_unavailability"]) == familiar
+    # With a larger beta, to neglect it in the second order is no longer good enough.
+    assert series(
+        answers(model, values | {"beta": 0.1, "T": 1e5}, "pfd")["mean_unavailability"]
+    ) == (
+        "beta*lambda_DU*T/2 + (1 - 2*beta + 5*beta^2/6)*(lambda_DU*T)^2"
+        " + 3*(1 - beta)*lambda_DD*lambda_DU*T/mu + 3*(lambda_DD/mu)^2"
+    )
 
 
 @pytest.mark.parametrize(
@@ -262,3 +272,100 @@ def test_a_system_that_all_but_never_fails_shows_its_gap_and_its_lifetime():
     text = document_of(stripe, measures="availability, unavailability, reliability").latex()
     assert r"$1 - 1.65 \cdot 10^{-17}$" in text  # about C(14, 5) (lambda d)^5
     assert "10^{18}" in text[text.index("Plots") :]  # a few MTTFs, on the axis of R(t)
+
+
+@pytest.mark.parametrize("rate", ["f", "1/MTTF"])
+def test_a_module_in_series_has_its_term_whatever_its_order(rate):
+    disks = {f"d{i}": C(rate, "r") for i in range(5)}
+    works = f"switch & at_least(2, {', '.join(disks)})"
+    system = sr.System(disks | {"switch": C("g", "m")}, works=works)
+    found = answers(system, {}, "unavailability, mttf")
+    assert series(found["unavailability"]) == f"g/m + 5*({rate}/r)^4"
+    assert series(found["mttf"]) == f"1/(g + 20*({rate})^4/r^3)"
+
+
+def test_each_minimal_cut_set_has_its_term_and_the_largest_is_first():
+    chances = {"a": 1e-9, "b": 1e-3, "c": 1e-6, "d": 1e-2, "e": 2e-2}
+    tree = sr.System({x: C(probability=x) for x in chances}, fails="a | b & c | b & d & e")
+    found = answers(tree, chances)["unavailability"]
+    assert series(found) == "a + b*c + b*d*e"
+    assert found.approximation.rows[0].startswith("b d e")
+
+
+def staggered_pair():
+    units = {
+        "Shutdown valve XV-101": C("f", test_every="T"),
+        "Shutdown valve XV-102": C("f", test_every="T", first_test="T/2"),
+    }
+    causes = [{"members": list(units), "beta": "beta"}]
+    return sr.System(units, fails=" & ".join(map(repr, units)), common_causes=causes)
+
+
+@pytest.mark.parametrize("rare", [None, "f, beta"])
+def test_independent_failures_stand_beside_their_common_cause(rare):
+    found = answers(staggered_pair(), {}, "pfd", rare)["mean_unavailability"]
+    # The mean of x (x + 1/2 mod 1) over a period is 5/24.
+    assert series(found) == "beta*f*T/2 + 5*(f*T)^2/24"
+    assert found.approximation.shares == (() if rare else ("beta",))
+
+
+def test_a_common_cause_is_listed_and_explained():
+    values = {"f": 1e-3, "T": 1, "beta": 0.1}
+    document = document_of(staggered_pair(), values, measures="importance, cut_sets")
+    tables = [x.rows for x in document.blocks if isinstance(x, Table)]
+    assert tables[0][0][1] == "common cause 1" and r"\beta f" in tables[1][-1][1]
+    assert "The tests of the others do not find it" in str(document)
+    assert "101+" not in str(document)
+
+
+def test_a_system_under_a_threshold_has_its_weak_points_and_its_symbols():
+    pair = sr.System({"a": C("f", "r"), "b": C("f", "r")}, works="a | b", crews=1)
+    measures = "importance, cut_sets, mttf, neglected_time.mean"
+    text = str(document_of(pair.delay_failures(1), {"f": 1, "r": 9}, measures=measures))
+    assert text.count("without the threshold") == 2 and "criticality" in text
+    assert "$Q$ is the generator" in text and "also called $W$" not in text
+    assert "An outage does not count" in text and "consists of working time" in text
+    assert "share one repair crew" in text
+
+
+def test_patience_counts_the_time_of_the_processor(monkeypatch):
+    clocks = {"monotonic": 1.0, "thread_time": 1.0}
+    for name in clocks:
+        monkeypatch.setattr(time, name, lambda name=name: clocks[name])
+    with results_module.patience():
+        clocks.update(monotonic=100, thread_time=30)
+        Deadline().check("integrating", 1)
+        clocks.update(thread_time=50)
+        with pytest.raises(sr.LimitError, match="more work than suits a report"):
+            Deadline().check("integrating", 2)
+
+
+def test_the_terminal_hears_of_what_a_limit_keeps_out(tmp_path, monkeypatch, capsys):
+    def too_slow(*_):
+        raise sr.LimitError("it took over 1 s; raise the limit with symrel.limits(seconds=...)")
+
+    monkeypatch.setattr(Formula, "sensitivities", too_slow)
+    model, path = DERIVATIONS / "pfd" / "1oo2.toml", tmp_path / "report.tex"
+    assert main(["report", str(model), "--measures", "pfd", "-o", str(path)]) == 0
+    assert "leaves out the sensitivities of the mean unavailability" in capsys.readouterr().err
+    text = path.read_text()
+    assert "it took over 1 s." in text
+    assert "symrel.limits" not in text and "Plots and sensitivities" not in text
+
+
+def test_a_simulation_without_a_failure_is_told_and_not_drawn():
+    text = str(document_of(PAIR, {"lambda": 1e-5, "mu": 1}, runs=50, measures="unavailability"))
+    assert "None of the 50 simulated runs was down" in text and "intervals" not in text
+
+
+def test_sensitivities_that_agree_share_a_panel():
+    pair = sr.System({"a": C("f", 1), "b": C("f", 1)}, works="a | b")
+    document = document_of(pair, {"f": 1e-6}, measures="mean_unavailability, failure_frequency")
+    [figure] = [x for x in document.blocks if isinstance(x, Figure) and "Sensitiv" in x.caption]
+    assert len(figure.pictures) == 1 and "which agree" in figure.caption
+
+
+def test_a_minor_measure_brings_no_long_definitions():
+    model = sr.KOutOfN(6, 9, "lambda", sr.Weibull(2, "eta"))
+    text = str(document_of(model, rare=[]))
+    assert r"\int" not in text[: text.index("The model in detail")]

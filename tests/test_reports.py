@@ -160,7 +160,7 @@ SYSTEMS = {
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_report_of_a_system_compiles(name):
     text = str(document_of(SYSTEMS[name](), VALUES))
-    assert not re.search("left out|not computed|not drawn|not ranked", text)
+    assert not re.search("left out|report leaves out|not computed", text)
     assert typesetting.typeset(text).overflows == []
 
 

@@ -88,24 +88,33 @@ def _with_picture(text: str, arguments: Namespace) -> Outcome:
 
 def run_report(arguments: Namespace) -> Outcome:
     """Write the named report; or else a web page, LaTeX and, if TeX is installed, a PDF."""
+    from symrel.reports.notation import joined_with_and
     from symrel.reports.typesetting import has_tex, typeset
-    from symrel.reports.writing import document_of, report
+    from symrel.reports.writing import checked_path, document_of
 
     model, values = request.model_of(arguments), request.settings(arguments)
-    runs, measures, rare = arguments.simulate, arguments.measures, arguments.rare
-    if arguments.output:
-        report(model, arguments.output, values, simulate=runs, measures=measures, rare=rare)
-        return Outcome(remark=f"wrote {arguments.output}")
-    stem = Path(arguments.model).stem
-    document = document_of(model, values, None, runs, measures, rare)
-    source = document.latex()
-    files: dict[str, str | bytes] = {f"{stem}.html": document.html(), f"{stem}.tex": source}
-    if has_tex():
-        files[f"{stem}.pdf"] = typeset(source).pdf
-    for name, content in files.items():
-        write_atomically(name, content)
-    *first, last = files
-    return Outcome(remark=f"wrote {', '.join(first)} and {last}")
+    file = checked_path(arguments.output) if arguments.output else None
+    document = document_of(
+        model, values, None, arguments.simulate, arguments.measures, arguments.rare
+    )
+    if file:
+        document.save(file)
+        names = [arguments.output]
+    else:
+        stem, source = Path(arguments.model).stem, document.latex()
+        files: dict[str, str | bytes] = {f"{stem}.html": document.html(), f"{stem}.tex": source}
+        if has_tex():
+            files[f"{stem}.pdf"] = typeset(source).pdf
+        for name, content in files.items():
+            write_atomically(name, content)
+        names = list(files)
+    remark = f"wrote {joined_with_and(names)}"
+    if document.limited:
+        remark += (
+            f"\nsymrel: the report leaves out {joined_with_and(document.limited)}, as too much "
+            "work; the limits on time and on terms are set with --limit"
+        )
+    return Outcome(remark=remark)
 
 
 def run_verify(arguments: Namespace) -> Outcome:

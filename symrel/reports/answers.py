@@ -20,12 +20,15 @@ from symrel.reports.results import FEW_DIGITS, Results, patience
 # Ems of the table's small type: the widest formula, and a line.
 FORMULA_ROOM, _LINE = 18.5, 1.2 * ROOM
 
+POOR = 0.25  # a relative error from which the reader is warned
+
 _DIGITS, _MOST_DIGITS = 6, 12
 _FEWEST_DIGITS_BELOW_ONE = 3  # that follow the nines of a probability
 _LEAST_GAP = 10.0 ** (_FEWEST_DIGITS_BELOW_ONE - _MOST_DIGITS)  # that the nines leave room for
 _PLAIN_BELOW = 1e7  # a smaller number is written without a power of ten
 _NEGLIGIBLE = 1e-6  # an error that is given only as a bound
 _ROWS, _MINOR_ROWS = 3, 1  # of an approximation
+_SPARE_ROWS = 2  # that the first one may take beside, for further ways to fail
 _FRACTION = re.compile(r"\\frac\{(\d+)\}\{(\d+)\}")
 _HEADING = "measure", "", "value", "formula", "error"
 
@@ -70,7 +73,7 @@ def answers_of(results: Results, measures: Sequence[Measure], rare: Rare) -> lis
     point, description = results.point, results.description
     approximate = Approximator(rare, point, description.periods_of_tests(), FORMULA_ROOM)
     named = [x for x in measures if x.name and ("t" in point or not x.needs_time)]
-    answers = []
+    answers: list[Answer] = []
     for done, measure in enumerate(sorted(named, key=lambda x: x.is_minor)):
         progress("finding the main results", done, len(named))
         if measure.symbol in map(name_latex, results.model.parameters):  # such as a unit's MTTF
@@ -80,15 +83,25 @@ def answers_of(results: Results, measures: Sequence[Measure], rare: Rare) -> lis
         # At a rate of 0 a measure may not exist, and then its series would mislead.
         is_absent = value is None and results.fixes(measure) and not measure.is_slow
         if formula is not None and not (measure.near_one or is_absent):
-            work = partial(approximate, formula, value, _MINOR_ROWS if measure.is_minor else _ROWS)
+            is_first = not (measure.is_minor or any(x.approximation for x in answers))
+            rows = _MINOR_ROWS if measure.is_minor else _ROWS
+            work = partial(approximate, formula, value, rows, _SPARE_ROWS * is_first)
             with patience():
-                approximation = results.attempt(f"the leading term of ${measure.symbol}$", work)
+                approximation = results.attempt("the leading term", measure, work)
+            if measure.is_minor and approximation and _is_blind(approximation, answers):
+                approximation = None
         if formula is not None or value is not None:
             answers.append(Answer(measure, value, approximation))
     for answer in answers:
         if answer.measure.near_one and answer.value and 1 - answer.value < _LEAST_GAP:
             answer.gap = _complement(answer.measure, answers)
     return answers
+
+
+def _is_blind(near: Approximation, answers: Sequence[Answer]) -> bool:
+    """Whether a lowest order may mislead, as the other answers have further ways to fail."""
+    has_ways = any(x.approximation.has_ways for x in answers if x.approximation)
+    return has_ways and (near.error is None or abs(near.error) >= POOR)
 
 
 def _complement(measure: Measure, answers: Sequence[Answer]) -> float | None:

@@ -1,14 +1,14 @@
 """A measure's approximation for rare failures: short enough for a table, and with its error.
 
-It is the leading term of the series in the rare parameters. Further orders join it where it is
-poor and they mend that. A mean time that grows without bound is written as 1 over the series of
-its reciprocal, which is a sum of the rates of the ways to fail.
+It is the leading term of the series in the rare parameters, with that of each further way to fail.
+Further orders join it where it is poor and they mend that. A mean time that grows without bound is
+written as 1 over the series of its reciprocal, which is a sum of the rates of the ways to fail.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,13 +19,14 @@ from symrel.algebra.field import ONE, ZERO, Atom, Parameter, Rat, T, symbol, tot
 from symrel.algebra.functions import INFINITY
 from symrel.algebra.inverse import InverseLaplace
 from symrel.budget import trial
-from symrel.errors import ModelError, SymrelError
+from symrel.errors import LimitError, ModelError, SymrelError
 from symrel.formula.asymptotics import leading
 from symrel.formula.formula import Formula
 from symrel.formula.scope import Scope
 from symrel.printing.shortening import term_count
 from symrel.reports.rare import Rare
 from symrel.reports.terms import rows_of, term_text
+from symrel.reports.ways import further_ways
 
 # These trade the length of an approximation, and the time to find it, against its accuracy.
 _GOOD, _FAIR = 0.01, 0.1  # relative errors at which no second order is sought, and no third
@@ -42,7 +43,8 @@ class Approximation:
     """``rows`` are LaTeX, and continue one another. ``error`` is relative, and that of ``value``.
 
     Where terms lack room, ``whole`` has them all. Repairs are taken to be short ``beside`` some
-    times, and the ``counts`` of units have been given their values.
+    times, and the ``counts`` of units have been given their values. The terms of further ways to
+    fail, if it ``has_ways``, leave out the ``shares``.
     """
 
     value: Rat
@@ -53,10 +55,22 @@ class Approximation:
     whole_error: float | None
     beside: tuple[Rat, ...] = ()
     counts: tuple[str, ...] = ()
+    has_ways: bool = False
+    shares: tuple[str, ...] = ()
 
     @property
     def is_cut(self) -> bool:
         return self.value != self.whole
+
+
+class _Series(NamedTuple):
+    """So many orders of a measure or of its reciprocal, and the terms of further ways to fail."""
+
+    value: Rat
+    is_reciprocal: bool
+    orders: int
+    has_ways: bool = False
+    shares: tuple[str, ...] = ()
 
 
 class _Form(NamedTuple):
@@ -83,12 +97,12 @@ class Approximator:
         self._inverse = {name: 1 / symbol(name) for name in rare.large}
 
     def __call__(
-        self, formula: Formula, exact: float | None, most_rows: int
+        self, formula: Formula, exact: float | None, most_rows: int, spare_rows: int = 0
     ) -> Approximation | None:
         """None if there is no short series, or it is the formula itself.
 
-        ``exact`` is the formula's value at the point, if that is known. Raises LimitError if the
-        leading term is too much work.
+        ``exact`` is the formula's value at the point, if that is known. Further ways to fail may
+        take the ``spare_rows`` too. Raises LimitError if the leading term is too much work.
         """
         names = [name for name in self._rare.names if name in formula.parameters]
         if not 0 < len(names) <= _MOST_RARE or exact == 0 or exact == math.inf:
@@ -97,38 +111,74 @@ class Approximator:
         # Without its error, a function of t is not taken to have settled.
         periods = [*self._periods, *[T] * ("t" in formula.parameters and exact is not None)]
         best: Approximation | None = None
+        tried: list[Approximation] = []
+
+        def wants_more() -> bool:
+            return not tried[-1].is_cut and self._wants_more(tried[-1], names)
+
         with suppress(ModelError):  # no series
             formula = formula.subs(counts) if counts else formula
-            for series, is_reciprocal, orders in self._series(formula, names):
-                form = _Form(is_reciprocal, orders, exact, most_rows, periods)
-                found = self._best_form(series, form)
+            for series in self._series(formula, names, most_rows > 1, wants_more):
+                rows = most_rows + spare_rows * series.has_ways
+                form = _Form(series.is_reciprocal, series.orders, exact, rows, periods)
+                found = self._best_form(series.value, form)
                 if found is None or found.value == formula._value:
                     break
+                found = replace(found, has_ways=series.has_ways, shares=series.shares)
                 if best is None or _is_better(found, best):
                     best = found
-                if found.is_cut or not self._wants_more(found, names):
-                    break
+                tried.append(found)
         return best and replace(best, counts=tuple(counts))
 
-    def _series(self, formula: Formula, names: Sequence[str]) -> Iterator[tuple[Rat, bool, int]]:
-        """Ever more orders, each with whether they are the reciprocal's, and their number."""
+    def _series(
+        self,
+        formula: Formula,
+        names: Sequence[str],
+        wants_ways: bool,
+        wants_more: Callable[[], bool],
+    ) -> Iterator[_Series]:
+        """The lowest order; that with the further ways to fail; then any orders that are wanted."""
         inverse = {name: x for name, x in self._inverse.items() if name in names}
         formula = formula.subs(inverse) if inverse else formula
-
-        def first(orders: int) -> Rat:
-            with trial(_WORK, _MOST_TERMS):
-                value = formula.leading_term(*names, orders=orders)._value
-            assert isinstance(value, Rat)
-            return value
-
-        if not (start := first(1)) or start == INFINITY:
+        if not (start := _first(formula, names)) or start == INFINITY:
             return
         if is_reciprocal := _order(start, names) < 0:
-            start, formula = 1 / start, 1 / formula
-        yield calculus.substitute(start, inverse), is_reciprocal, 1
+            start = 1 / start
+        lowest = _order(start, names)
+        yield _Series(calculus.substitute(start, inverse), is_reciprocal, 1)
+        shares: dict[Rat, frozenset[str]] = {}  # that were 0 when a term was found
+
+        def leading_terms(zeroed: frozenset[str]) -> list[Rat]:
+            if zeroed.issuperset(names):
+                return []
+            value = _first(formula.subs(dict.fromkeys(zeroed, 0)), names)
+            if not value or value == INFINITY:
+                return []
+            value = 1 / value if is_reciprocal else value
+            if term_count(value) > _LONGEST_SERIES:
+                raise LimitError("the series is too long")
+            terms = _terms(value, names) if _order(value, names) > lowest else []
+            shares.update(dict.fromkeys(terms, zeroed.difference(names)))
+            return terms
+
+        def with_ways(value: Rat, orders: int) -> _Series:
+            later = [term for term in ways if _order(term, names) >= lowest + orders]
+            without = tuple(sorted({name for term in later for name in shares[term]}))
+            value = calculus.substitute(value + total(later), inverse)
+            return _Series(value, is_reciprocal, orders, bool(ways), without)
+
+        # A mean down time, of order 0, is an average over the ways to fail and no sum of them.
+        candidates = [*self._rare.shares, *names]
+        is_sum = wants_ways and lowest > 0 and term_count(start) <= _LONGEST_SERIES
+        ways = further_ways(_terms(start, names), candidates, leading_terms) if is_sum else []
+        if ways:
+            yield with_ways(start, 1)
         with suppress(SymrelError):
             for orders in range(2, _MOST_ORDERS + 1):
-                yield calculus.substitute(first(orders), inverse), is_reciprocal, orders
+                if not wants_more():
+                    return
+                value = _first(1 / formula if is_reciprocal else formula, names, orders)
+                yield with_ways(value, orders)
 
     def _wants_more(self, best: Approximation, names: Sequence[str]) -> bool:
         """Whether it is poor; without values, whether it is blind to some way of failing."""
@@ -226,7 +276,22 @@ class Approximator:
             return None
 
 
+def _first(formula: Formula, names: Sequence[str], orders: int = 1) -> Rat:
+    """The first orders of a series; 0 if the formula has none of the names."""
+    if not (held := [name for name in names if name in formula.parameters]):
+        return ZERO
+    with trial(_WORK, _MOST_TERMS):
+        value = formula.leading_term(*held, orders=orders)._value
+    assert isinstance(value, Rat)
+    return value
+
+
 def _is_better(new: Approximation, old: Approximation, useful: float = _USEFUL) -> bool:
+    if new.has_ways and not old.has_ways and new.orders == old.orders:
+        if new.value == old.value and old.error is not None and abs(old.error) <= _GOOD:
+            return False  # it would add only dots
+        # A way to fail is worth showing, unless its term is far beyond the reach of the series.
+        return abs(new.error or 0) <= max(2 * abs(old.error or 0), _FAIR)
     if new.error is None or old.error is None:
         return not new.is_cut and new.orders > old.orders
     error = max(abs(new.error), abs(new.whole_error or 0))  # a lucky cut does not count

@@ -4,28 +4,30 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 
-from symrel.algebra.field import Rat
+from symrel.algebra.field import ZERO, Rat
 from symrel.declarations import ComponentDeclaration, RateOrDuration, SystemDeclaration
 from symrel.declarations.conditions import Condition
-from symrel.declarations.systems import UnitDeclaration
+from symrel.declarations.systems import CommonCause, UnitDeclaration
+from symrel.models.system_arguments import default_cause_name
 from symrel.printing.text import escaped
 from symrel.printing.widths import width
 from symrel.reports.document import ROOM, Document, fitted
 from symrel.reports.drawings.geometry import shortened
-from symrel.reports.notation import inline, joined_with_and, quantity, write_phases
+from symrel.reports.notation import in_words, inline, joined_with_and, quantity, write_phases
 
 _MOST_ROWS = 40  # of a table
 _MOST_NAMES, _MOST_RULES = 30, 8  # in one list of names, and sentences of one kind
-_LONGEST_NAME, _LONGEST_CONDITION = 40, 160  # characters
+_LONGEST_WORD, _LONGEST_NAME, _LONGEST_CONDITION = 60, 200, 160  # characters
 _NAMES_SHARE = 0.26  # of the line, for a table's column of names
 _COLUMN_GAP = 0.04  # of the line
 
 
 def name_text(name: str) -> str:
-    """A name, or a word of a condition, that is never wider than a column of names."""
-    words = shortened(name, _LONGEST_NAME).split()
+    """A name, or a word of a condition, that wraps within a column of names."""
+    words = (shortened(x, _LONGEST_WORD) for x in shortened(name, _LONGEST_NAME).split())
     return " ".join(fitted(escaped(word), _NAMES_SHARE, mathematics=False) for word in words)
 
 
@@ -37,7 +39,15 @@ def names_text(names: Collection[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{in_words(count)} {noun}{'s' * (count != 1)}"
+
+
+def cause_labels(system: SystemDeclaration) -> dict[str, str]:
+    """What the report calls each common cause, by its name: its number, unless it was named."""
+    return {
+        x.name: f"common cause {i}" if x.name == default_cause_name(x.members) else x.name
+        for i, x in enumerate(system.common_causes, 1)
+    }
 
 
 def write_units(document: Document, system: SystemDeclaration, models: Mapping[str, str]) -> None:
@@ -48,7 +58,10 @@ def write_units(document: Document, system: SystemDeclaration, models: Mapping[s
         if isinstance(unit, ComponentDeclaration):
             groups.setdefault((unit, name in waiting), []).append(name)
     if groups:
-        cells = [_cells(*key) for key in islice(groups, _MOST_ROWS)]
+        listed = [(names, _cells(*key)) for key, names in groups.items()]
+        labels = cause_labels(system)
+        listed += [([labels[x.name]], _cause_cells(x, system)) for x in system.common_causes]
+        cells = [row for _, row in listed[:_MOST_ROWS]]
         heading = [title for title in cells[0] if any(row[title] for row in cells)]
         # Each column's share of the line: what it needs, as far as the names leave room.
         needs = [
@@ -60,10 +73,10 @@ def write_units(document: Document, system: SystemDeclaration, models: Mapping[s
         first = min(_NAMES_SHARE + room - sum(shares), 2 * _NAMES_SHARE)
         rows = [
             [names_text(names), *(_cell(row[x], share) for x, share in zip(heading, shares))]
-            for names, row in zip(groups.values(), cells)
+            for names, row in listed[:_MOST_ROWS]
         ]
         document.table(f"P{{{first:.2f}}}" + "l" * len(heading), ["units", *heading], rows)
-        if rest := sum(map(len, islice(groups.values(), _MOST_ROWS, None))):
+        if rest := sum(len(names) for names, _ in listed[_MOST_ROWS:]):
             document.add(f"The table leaves out {counted(rest, 'further unit')}.")
     for (unit, _), names in islice(groups.items(), _MOST_ROWS):
         write_phases(document, unit.failure, f"The lifetime of {names_text(names)}")
@@ -105,6 +118,15 @@ def _cells(unit: ComponentDeclaration, is_spare: bool) -> dict[str, str]:
     }
 
 
+def _cause_cells(cause: CommonCause, system: SystemDeclaration) -> dict[str, str]:
+    """Those of its first member, with the cause's share of the failures."""
+    first = system.components[cause.members[0]]
+    assert isinstance(first, ComponentDeclaration)
+    failure = cause.beta * first.failure if isinstance(first.failure, Rat) else None
+    probability = first.probability and cause.beta * first.probability
+    return _cells(replace(first, failure=failure, probability=probability), is_spare=False)
+
+
 def summary(system: SystemDeclaration) -> str:
     """The system in a paragraph: when it works, and what kinds of rule it has."""
     units = [x for x in system.components.values() if isinstance(x, ComponentDeclaration)]
@@ -116,18 +138,22 @@ def summary(system: SystemDeclaration) -> str:
     sentences = [f"{text}."]
     kinds = Counter(map(_kind, system.components.values()))
     if len(kinds) > 1:
-        parts = (f"{n:,} {'is' if n == 1 else 'are'} {kind}" for kind, n in kinds.most_common())
+        parts = (
+            f"{in_words(n)} {'is' if n == 1 else 'are'} {kind}" for kind, n in kinds.most_common()
+        )
         sentences.append(f"Of the units, {joined_with_and(parts)}.")
     else:
         sentences += [f"{'The units are' if n > 1 else 'It is'} {x}." for x, n in kinds.items()]
     rules = {
-        "shared repair crew": system.crew_list,
         "spare position": system.positions,
         "common cause": system.common_causes,
         "trigger": system.triggers,
         "fixed sequence": system.sequences,
     }
-    if ties := [counted(len(each), noun) for noun, each in rules.items() if each]:
+    crews = sum(crew.count for crew in system.crew_list)
+    ties = [counted(crews, "shared repair crew")] * bool(crews)
+    ties += [counted(len(each), noun) for noun, each in rules.items() if each]
+    if ties:
         sentences.append(f"They depend on one another through {joined_with_and(ties)}.")
     elif len(system.components) > 1:
         sentences.append("They are independent.")
@@ -140,9 +166,9 @@ def _kind(unit: UnitDeclaration) -> str:
     if not isinstance(unit, ComponentDeclaration):
         return "described by a model"
     if unit.test_every:
-        return "tested periodically"
+        return "repaired when a periodic test finds a failure"
     if unit.repair:
-        return "repaired"
+        return "repaired on failure"
     return "not repaired" if unit.failure else "either failed from the start or never"
 
 
@@ -174,18 +200,23 @@ def write_dependences(document: Document, system: SystemDeclaration) -> None:
         )
     priority = {name: i for i, name in enumerate(system.components)}
     crews = [
-        f"A crew of {x.count} repairs {names_text(sorted(x.repairs, key=priority.__getitem__))}."
+        f"The units {names_text(sorted(x.repairs, key=priority.__getitem__))} share "
+        f"{counted(x.count, 'repair crew')}."
         for x in system.crew_list
     ]
     _write_some(
-        document, crews, "crew", "A repair is interrupted for a unit that is named earlier."
+        document,
+        crews,
+        "group",
+        "A crew mends one unit at a time, and interrupts that for a unit that is named earlier.",
     )
+    labels = cause_labels(system)
     causes = [
-        f"The common cause {names_text([x.name])} takes the share {inline(x.beta)} of the failures "
-        f"of {names_text(x.members)}, and fails them all."
+        f"The share {inline(x.beta)} of the failures of {names_text(x.members)} is due to "
+        f"{names_text([labels[x.name]])}, which fails them all."
         for x in system.common_causes
     ]
-    _write_some(document, causes, "common cause")
+    _write_some(document, causes, "common cause", _restoring_of_causes(system))
     triggers = [
         f"When {condition_text(condition)} comes true, {names_text(names)} "
         + ("fails." if len(names) == 1 else "fail.")
@@ -194,6 +225,28 @@ def write_dependences(document: Document, system: SystemDeclaration) -> None:
     _write_some(document, triggers, "trigger")
     sequences = [f"Only in this order can {names_text(names)} fail." for names in system.sequences]
     _write_some(document, sequences, "sequence")
+
+
+def _restoring_of_causes(system: SystemDeclaration) -> str:
+    """How common causes end, and where the order of their members matters."""
+    text = "A member's row in the table includes that share."
+    groups = [
+        [
+            x
+            for name in cause.members
+            if isinstance(x := system.components[name], ComponentDeclaration)
+        ]
+        for cause in system.common_causes
+    ]
+    if any(x.repair or x.test_every for group in groups for x in group):
+        text += " A common cause is tested and repaired like the first of its members."
+    if any(len({(x.test_every, x.first_test or ZERO) for x in group}) > 1 for group in groups):
+        text += " The tests of the others do not find it, so the order of the members matters."
+    elif any(len({x.repair for x in group}) > 1 for group in groups):
+        text += " So the order of the members matters."
+    if any(name != label for name, label in cause_labels(system).items()):
+        text += " A derivation calls a cause by its members, with + between them."
+    return text
 
 
 def condition_text(condition: Condition) -> str:

@@ -21,7 +21,7 @@ from symrel.printing.shortening import shortened
 from symrel.printing.text import name_latex
 from symrel.printing.widths import width
 from symrel.reports import contents
-from symrel.reports.answers import FORMULA_ROOM, Answer, error_text, table_rows, write_table
+from symrel.reports.answers import FORMULA_ROOM, POOR, Answer, error_text, table_rows, write_table
 from symrel.reports.approximations import Approximation
 from symrel.reports.contents import Picture
 from symrel.reports.document import ROOM, Document, fitted
@@ -35,7 +35,8 @@ MOST_VALUES = 24  # that the page lists
 _MOST_NAMES = 12  # parameters in a list
 _MOST_TERMS = 40  # of a result that takes several lines
 _MOST_FACTORED, _MOST_POLES = 200, 3  # terms and poles of a transform whose inverse is short
-_POOR = 0.25  # a relative error from which the reader is warned
+_MINOR_DEFINITIONS = 2  # rows that the names in a minor measure's closed form may take
+_PARTS_OF_UP_TIME = "working_time", "neglected_time"
 _SYMBOL_ROOM = 5.5  # ems beside a closed form
 
 # Estimates of heights, in centimetres.
@@ -117,7 +118,10 @@ class FirstPage:
         if spare < 0 or formula is None or not _is_elementary(formula):
             return
         spare -= 2 * _LINE * (not self._definitions)
-        answer.closed_form = self._writer.short_form(answer.measure, room, max(spare / _ROW, 0))
+        rows = min(
+            max(spare / _ROW, 0), _MINOR_DEFINITIONS if answer.measure.is_minor else math.inf
+        )
+        answer.closed_form = self._writer.short_form(answer.measure, room, rows)
         self._definitions = self._writer.equations.definitions(is_final=False)
         for each in self._answers:
             each.approximation = each.approximation and self._in_notation(each.approximation)
@@ -171,10 +175,14 @@ class FirstPage:
         if counts := found[0].counts:
             assumed.append(f"{_names_text(counts)} as given")
         further = ", with further orders where it falls short" * any(x.orders > 1 for x in found)
+        has_ways = any(x.has_ways for x in found)
+        what = "of each way to fail that was found" if has_ways else "for rare failures"
         sentences = [
-            rf"After $\approx$ stands the leading term for rare failures{further}. "
+            rf"After $\approx$ stands the leading term {what}{further}. "
             f"That takes {', and '.join(assumed)}."
         ]
+        if shares := {name for x in found for name in x.shares}:
+            sentences.append(f"The terms of higher orders neglect {_names_text(list(shares))}.")
         if cut := [x for x in found if x.is_cut]:
             sentences.append(
                 "Dots stand for further terms, which need not be smaller."
@@ -188,17 +196,24 @@ class FirstPage:
         results, sentences = self._results, []
         errors = [x.approximation.error for x in self._answers if x.approximation]
         wholes = [x.approximation.whole_error for x in self._answers if x.approximation]
-        if any(abs(error or 0) >= _POOR for error in wholes):
-            sentences.append("A term with a large error shows only how its measure scales.")
+        if any(abs(error or 0) >= POOR for error in wholes):
+            sentences.append(
+                "Where the error is large, the terms shown do not suffice at these values."
+            )
         mended = [
             f"{error_text(near.whole_error, x.measure.is_slow)} for ${x.measure.symbol}$"
             for x in self._answers
             if (near := x.approximation)
-            and abs(near.error or 0) > max(_POOR, 2 * abs(near.whole_error or 0))
+            and abs(near.error or 0) > max(POOR, 2 * abs(near.whole_error or 0))
         ]
         if mended:
             sentences.append(
                 f"With the terms that lack room, the error is {joined_with_and(mended)}."
+            )
+        if any(x.measure.keys[0] in _PARTS_OF_UP_TIME for x in self._answers if table_rows([x])):
+            sentences.append(
+                "An up time consists of working time and of neglected time, which is spent in "
+                "outages that count as up."
             )
         if None in errors:
             sentences.append("A term without its error may be far off unless failures are rare.")

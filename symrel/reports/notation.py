@@ -15,6 +15,7 @@ _DECIMAL_DIGITS = 12
 _MOST_PLACES = 400  # decimal places: more than any float's shortest form has
 _LARGEST_SIMPLE_DENOMINATOR = 4  # lambda/2 and lambda/4 stay fractions
 _MOST_PHASES = 10  # of a distribution whose matrix is shown
+_NUMBERS = "no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"
 
 
 def quantity(value: RateOrDuration) -> str:
@@ -57,6 +58,11 @@ def values_text(values: Mapping[str, Rat]) -> str:
 def joined_with_and(items: Iterable[str]) -> str:
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def in_words(count: int) -> str:
+    """A count for running text, where a small one is a word."""
+    return _NUMBERS[count] if count < len(_NUMBERS) else f"{count:,}"
 
 
 def write_phases(document: Document, time: RateOrDuration | None, name: str) -> None:

@@ -11,7 +11,6 @@ from symrel.budget import progress
 from symrel.errors import LimitError, ModelError, SymrelError
 from symrel.models.model import Model
 from symrel.numeric import Array
-from symrel.printing.text import escaped
 from symrel.reports.answers import Answer, value_text
 from symrel.reports.charts import Curve, chart, traced
 from symrel.reports.contents import Figure
@@ -26,6 +25,8 @@ _SMALL = 0.01  # a curve whose complement stays below this is replaced by that
 _DWARFING = 20  # a curve for comparison that is so many times higher is left to the table
 _EVENTS_PER_RUN, _MOST_EVENTS = 5000, 10**8  # bound the time that a simulated curve takes
 _EXPONENTIAL = "exponential times"
+_POINTS_NOTE = r"Points are estimates from {:,} simulated runs, with 95\% intervals."
+_WIDEST = 3  # times the height of a curve, which an interval may have without flattening it
 
 
 def write_plots(document: Document, results: Results, figures: Sequence[Figure], runs: int) -> None:
@@ -40,22 +41,27 @@ def write_plots(document: Document, results: Results, figures: Sequence[Figure],
             figure, curves = _exact(results, figure)
             times = np.linspace(0, curves[0].x[-1], _POINTS)
         except SymrelError as error:
-            document.add(f"{figure.caption} is not drawn: {escaped(error)}.")
+            results.leave_out(error, f"the curve of {figure.caption.lower()}")
         if runs and times[-1] and isinstance(results.fixed, Model):
             try:
                 with suppress(ModelError):  # a time that cannot be drawn
-                    curves.append(_simulated(results.fixed, figure, times[_SIMULATED], runs))
-                    notes.append(
-                        f"Points are estimates from {runs:,} simulated runs, with 95\\% intervals."
-                    )
+                    points = _simulated(results.fixed, figure, times[_SIMULATED], runs)
+                    if fault := _why_useless(points, curves, figure, runs):
+                        notes.append(fault)
+                    else:
+                        curves.append(points)
+                        notes.append(_POINTS_NOTE.format(runs))
             except LimitError:
                 notes.append(f"{figure.caption} spans too many events to simulate.")
+                results.limited.append(f"the simulation of {figure.caption.lower()}")
         if curves:
             drawn.append((figure, curves))
     if drawn:
         names = joined_with_and(figure.caption.lower() for figure, _ in drawn).capitalize()
         charts = [chart(curves, half=len(drawn) > 1) for _, curves in drawn]
         document.figures(charts, " ".join([f"{names} over time.", *dict.fromkeys(notes)]))
+    elif notes:
+        document.add(" ".join(notes))
 
 
 def write_comparison(document: Document, results: Results, answers: Sequence[Answer]) -> None:
@@ -91,6 +97,23 @@ def _exact(results: Results, figure: Figure) -> tuple[Figure, list[Curve]]:
         if (others := other(t=times)).max() <= _DWARFING * heights.max():
             curves.append(traced(_EXPONENTIAL, lambda x: other(t=x), times, others))
     return figure, curves
+
+
+def _why_useless(points: Curve, curves: Sequence[Curve], figure: Figure, runs: int) -> str:
+    """A sentence on estimates of an event that is too rare for so many runs; else nothing."""
+    assert points.intervals is not None
+    is_down = figure.method.startswith("un")
+    has_failures = np.any(points.y != (0 if is_down else 1))
+    widest = np.max(points.intervals[1] - points.intervals[0])
+    if not curves or widest <= _WIDEST * np.max(curves[0].y):
+        return ""
+    name = figure.caption.lower()
+    if has_failures:
+        return f"Too few of the {runs:,} simulated runs failed to estimate {name}."
+    return (
+        f"None of the {runs:,} simulated runs was down at the times sampled, so {name} is too "
+        "small for them to estimate."
+    )
 
 
 def _simulated(model: Model, figure: Figure, times: Array, runs: int) -> Curve:

@@ -26,10 +26,14 @@ _RATE_NAMES = ("lambda", "lam", "fail", "rate", "mttf", "mtbf")  # how rates and
 
 @dataclass(frozen=True)
 class Rare:
-    """Failures grow rare as the ``small`` parameters go to 0, and the ``large`` to infinity."""
+    """Failures grow rare as the ``small`` parameters go to 0, and the ``large`` to infinity.
+
+    Without the ``shares``, such as a common cause's beta, other ways to fail come to light.
+    """
 
     small: tuple[str, ...] = ()
     large: tuple[str, ...] = ()
+    shares: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -42,6 +46,7 @@ class _Roles:
 
     failures: list[Rat]
     restoring: set[str]
+    shares: set[str]
 
 
 def rare_of(model: BaseModel, given: str | Iterable[str] | None, point: Mapping[str, Rat]) -> Rare:
@@ -50,7 +55,7 @@ def rare_of(model: BaseModel, given: str | Iterable[str] | None, point: Mapping[
     So does x alone, if it is a mean time to failure.
     """
     names = None if given is None else names_in(given, "rare")
-    roles = _Roles([], set())
+    roles = _Roles([], set(), set())
     if names is None or names:
         _collect(model._declaration, roles)
     powers = _powers(dict.fromkeys(roles.failures))
@@ -63,7 +68,10 @@ def rare_of(model: BaseModel, given: str | Iterable[str] | None, point: Mapping[
             is_mean = (powers.get(name) or 0) < 0
             signs[name] = -1 if text.startswith("1/") or is_mean else 1
     ordered = [name for name in model.parameters if name in signs]
-    return Rare(*(tuple(x for x in ordered if signs[x] * side > 0) for side in (1, -1)))
+    small, large = (tuple(x for x in ordered if signs[x] * side > 0) for side in (1, -1))
+    # In a chain, a share is what some failures grow with and others do not.
+    shares = roles.shares | {x for x, power in powers.items() if not power} - roles.restoring
+    return Rare(small, large, tuple(sorted(shares.difference(signs))))
 
 
 def _known(model: BaseModel, name: str) -> str:
@@ -136,6 +144,7 @@ def _collect(declared: Declaration, roles: _Roles) -> None:
             for unit in declared.components.values():
                 _collect(unit, roles)
             _restores(roles, *(cause.beta for cause in declared.common_causes))
+            roles.shares.update(*(cause.beta.names for cause in declared.common_causes))
         case declarations.KOutOfNDeclaration() | declarations.GeneralKOutOfNDeclaration():
             roles.failures += filter(None, [declared.failure])
             _restores(roles, declared.repair)

@@ -32,12 +32,13 @@ def write_sensitivities(document: Document, results: Results, answers: Sequence[
         measure = answer.measure
         if len(ranked) == _MOST_MEASURES or (formula := _formula(results, answer)) is None:
             continue
-        what = f"the sensitivities of ${measure.symbol}$"
         point = {name: x for name, x in results.point.items() if name in formula.parameters}
         if not point:
             continue
         with patience():
-            slopes = results.attempt(what, partial(formula.sensitivities, point))
+            slopes = results.attempt(
+                "the sensitivities", measure, partial(formula.sensitivities, point)
+            )
         if slopes is None:  # the others would fare no better
             break
         least = _NO_EFFECT * max(map(abs, slopes.values()), default=0)
@@ -45,6 +46,7 @@ def write_sensitivities(document: Document, results: Results, answers: Sequence[
             ranked.append((measure, found))
     if not ranked:
         return
+    are_alike = len(ranked) > 1 and _shown(ranked[0][1]) == _shown(ranked[1][1])
     drawings = [
         bars(
             [name_latex(name) for name in found][:_MOST_BARS],
@@ -53,15 +55,21 @@ def write_sensitivities(document: Document, results: Results, answers: Sequence[
             math_labels=True,
             axis=rf"$\partial \ln {measure.symbol} / \partial \ln x$",
         )
-        for measure, found in ranked
+        for measure, found in ranked[: 1 if are_alike else None]
     ]
     names = joined_with_and(f"the {measure.name}" for measure, _ in ranked)
+    names += ", which agree to the digits shown" * are_alike
     caption = f"Sensitivities of {names}: the change in per cent for 1\\% more of a parameter $x$."
     if any(measure.is_slow for measure, _ in ranked):
         caption += " They are those of the approximation for rare failures, with all its terms."
     if any(len(found) > _MOST_BARS for _, found in ranked):
         caption += f" Only the {_MOST_BARS} largest are shown."
     document.figures(drawings, caption)
+
+
+def _shown(slopes: dict[str, float]) -> dict[str, str]:
+    """What a panel of bars shows of them."""
+    return {name: f"{x:.3g}" for name, x in list(slopes.items())[:_MOST_BARS]}
 
 
 def _preference(measure: Measure) -> tuple[bool, int]:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from symrel.errors import SymrelError
+from symrel.errors import ModelError, SymrelError
 from symrel.formula.formula import Formula
 from symrel.models.system import System
-from symrel.printing.text import escaped
 from symrel.reports.charts import bars
-from symrel.reports.components import counted, name_text
+from symrel.reports.components import cause_labels, counted, name_text, names_text
 from symrel.reports.document import Document, number
 
 _HIGHEST_ORDER = 4  # of the cut sets that are looked for
@@ -21,24 +20,33 @@ _COLUMNS = {"birnbaum": "Birnbaum", "raw": "RAW"}
 
 
 def write_cut_sets(document: Document, system: System) -> None:
-    """A table of the shortest minimal cut sets, by order."""
+    """A table of the shortest minimal cut sets, by order. An error is raised after those found."""
     found: list[frozenset[str]] = []
     order = 0
     try:
         while len(found) < _MOST_SETS and order < _HIGHEST_ORDER:
             found = system.cut_sets(order + 1)
             order += 1
-    except SymrelError as error:
-        document.add(f"Cut sets of order {order + 1} are left out: {escaped(error)}.")
+    except SymrelError:
+        if found:
+            _write_sets(document, system, found, order)
+        raise
+    _write_sets(document, system, found, order)
+
+
+def _write_sets(
+    document: Document, system: System, found: Sequence[frozenset[str]], order: int
+) -> None:
     if not found:
         document.add(f"No set of up to {counted(order, 'failure')} brings the system down.")
         return
     place = {unit.name: i for i, unit in enumerate(system._structure.units)}
-    rows = []
+    labels, rows = cause_labels(system._declaration), []
     for size in sorted(set(map(len, found))):
         sets = [names for names in found if len(names) == size]
         shown = [
-            ", ".join(map(name_text, sorted(x, key=place.__getitem__))) for x in sets[:_MOST_SETS]
+            ", ".join(name_text(labels.get(x, x)) for x in sorted(each, key=place.__getitem__))
+            for each in sets[:_MOST_SETS]
         ]
         text = " ".join(rf"\{{{names}\}}" for names in shown) + r" \dots" * (len(sets) > len(shown))
         rows.append([str(size), f"{len(sets):,}", text])
@@ -50,8 +58,12 @@ def write_cut_sets(document: Document, system: System) -> None:
 
 
 def write_importance(document: Document, system: System, times: Sequence[float]) -> None:
-    """Rank the units at the first of these times that allows it. All parameters have values."""
-    reason = "that needs a value of $t$"
+    """Rank the units at the first of these times that allows it. All parameters have values.
+
+    If none does, the last one's error is raised.
+    """
+    failure: SymrelError = ModelError("that needs a value of t")
+    labels = cause_labels(system._declaration)
     for time in times:
         try:
             criticality = _criticality(system, time)
@@ -67,7 +79,7 @@ def write_importance(document: Document, system: System, times: Sequence[float])
             )
             value = number(float(down))
         except SymrelError as error:
-            reason = escaped(error)
+            failure = error
             continue
         when = "in the long run" if time == math.inf else f"at $t = {number(time)}$"
         document.add(
@@ -76,11 +88,22 @@ def write_importance(document: Document, system: System, times: Sequence[float])
             "failed than when it works, and its risk achievement worth (RAW) is the factor by "
             "which $U$ rises when it has failed."
         )
+        if meanings := [
+            f"{names_text([labels[x.name]])} is that of {names_text(x.members)}"
+            for x in system._declaration.common_causes
+            if x.name in criticality and labels[x.name] != x.name
+        ]:
+            document.add(f"Here {'; '.join(meanings)}.")
         names = list(criticality)[:_MOST_BARS]
-        picture = bars(names, [criticality[name] for name in names], axis="criticality")
+        shares = [criticality[name] for name in names]
+        picture = bars([labels.get(x, x) for x in names], shares, axis="criticality")
         document.figure(picture, f"The most critical units {when}.")
         rows = [
-            [str(rank), name_text(name), *(f"${number(x, _DIGITS)}$" for x in values)]
+            [
+                str(rank),
+                name_text(labels.get(name, name)),
+                *(f"${number(x, _DIGITS)}$" for x in values),
+            ]
             for rank, (name, values) in enumerate(ranked.items(), 1)
         ]
         document.table(
@@ -89,7 +112,7 @@ def write_importance(document: Document, system: System, times: Sequence[float])
         if rest := len(system._structure.units) - len(rows):
             document.add(f"The table leaves out {counted(rest, 'less critical unit')}.")
         return
-    document.add(f"The units are not ranked by importance, as {reason}.")
+    raise failure
 
 
 def _criticality(system: System, time: float) -> dict[str, float]:

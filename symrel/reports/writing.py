@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from symrel.errors import ModelError
+from symrel.errors import ModelError, SymrelError
 from symrel.formula.quantities import Quantity, SympyExpression
 from symrel.formula.scope import Scope, listed
 from symrel.models.base import BaseModel
@@ -21,7 +22,7 @@ from symrel.reports.choice import Choice, choice_of
 from symrel.reports.contents import Picture
 from symrel.reports.document import Document
 from symrel.reports.first_page import MOST_VALUES, FirstPage
-from symrel.reports.kinds import description_of
+from symrel.reports.kinds import Description, description_of
 from symrel.reports.notation import values_text
 from symrel.reports.plots import write_comparison, write_plots
 from symrel.reports.rare import rare_of
@@ -94,6 +95,13 @@ def report(
     ...     r"availability & $A(\\infty)$ & $0.9$" in path.read_text()
     True
     """
+    file = checked_path(path)
+    document_of(model, values, title, simulate, measures, rare).save(file)
+    return file
+
+
+def checked_path(path: str | os.PathLike[str]) -> Path:
+    """Raises ModelError unless a report can be written in the format that the name asks for."""
     file = as_path(path)
     if (suffix := file.suffix.lower()) not in (".html", ".htm", ".tex", ".pdf"):
         raise ModelError(
@@ -101,12 +109,20 @@ def report(
         )
     if suffix == ".pdf" and not has_tex():
         raise ModelError(NO_TEX)
-    document = document_of(model, values, title, simulate, measures, rare)
-    if suffix == ".pdf":
-        write_atomically(file, typeset(document.latex()).pdf)
-    else:
-        write_atomically(file, document.latex() if suffix == ".tex" else document.html())
     return file
+
+
+class Report(Document):
+    """``limited`` names, in plain text, what a limit has kept out of it."""
+
+    limited: Sequence[str] = ()
+
+    def save(self, file: Path) -> None:
+        """Write it in the format of a `checked_path`."""
+        if (suffix := file.suffix.lower()) == ".pdf":
+            write_atomically(file, typeset(self.latex()).pdf)
+        else:
+            write_atomically(file, self.latex() if suffix == ".tex" else self.html())
 
 
 def document_of(
@@ -116,7 +132,7 @@ def document_of(
     runs: int | None = None,
     measures: str | Iterable[str] | None = None,
     rare: str | Iterable[str] | None = None,
-) -> Document:
+) -> Report:
     """The report as a document; the arguments are those of ``report``."""
     if not isinstance(model, BaseModel):
         raise ModelError(f"report takes a model, not {model!r:.60}")
@@ -132,7 +148,7 @@ def document_of(
         lack = f"values for {listed(missing)}" if missing else "a stochastic model"
         raise ModelError(f"a simulation needs {lack}")
     title = title or model.title or "A repairable system"
-    document = Document(escaped(title))
+    document = Report(escaped(title))
     description = description_of(model)
     choice, small = choice_of(description, measures), rare_of(model, rare, point)
     writer = DerivationWriter(document, model, point, description, choice.derivations)
@@ -143,7 +159,15 @@ def document_of(
     if not missing:
         _write_analysis(document, results, choice, answers, runs)
     _write_details(document, results, choice, page.picture)
+    _write_glossary(document, description, writer)
     writer.write_sections()
+    large = [f"the plot and the derivation of the {x}" for x in description.too_large()]
+    underived = [x.heading for x in writer._derived if x.heading and not x.formulas]
+    document.limited = [
+        *results.limited,
+        *large,
+        *(f'the closed forms in "{x}"' for x in underived),
+    ]
     return document
 
 
@@ -155,11 +179,21 @@ def _write_analysis(
         write_plots(document, results, choice.figures, runs)
         write_sensitivities(document, results, answers)
         write_comparison(document, results, answers)
-        if omissions := results.omissions():
-            document.add(omissions)
+    _write_omissions(document, results)
     if "importance" in choice.findings:
         with _section(document, "The units by importance"):
-            results.description.write_finding(document, "importance", results.fixed, results.time)
+            try:
+                description = results.description
+                description.write_finding(document, "importance", results.fixed, results.time)
+            except SymrelError as error:
+                results.leave_out(error, "the ranking of the units by importance")
+        _write_omissions(document, results)
+
+
+def _write_omissions(document: Document, results: Results) -> None:
+    """A remark on what is left out, which alone gets no heading."""
+    if omissions := results.omissions():
+        document.add(omissions)
 
 
 def _write_details(
@@ -173,7 +207,21 @@ def _write_details(
             more = f", and {rest:,} more" * bool(rest)
             document.add(f"The values are {values_text(first)}{more}.")
         if "cut_sets" in choice.findings:
-            results.description.write_finding(document, "cut_sets", results.model, 0)
+            try:
+                results.description.write_finding(document, "cut_sets", results.model, 0)
+            except SymrelError as error:
+                results.leave_out(error, "the minimal cut sets that are not listed")
+                _write_omissions(document, results)
+
+
+def _write_glossary(document: Document, description: Description, writer: DerivationWriter) -> None:
+    """Define those of the model's symbols that the derivations use."""
+    steps = [step for section in writer._steps for step in section]
+    used = " ".join(x for step in steps for x in [step._statement, *step.sentence.split("$")[1::2]])
+    if sentences := [
+        x for pattern, x in description.glossary().items() if re.search(pattern, used)
+    ]:
+        document.add(" ".join(sentences))
 
 
 @contextmanager

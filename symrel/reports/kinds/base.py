@@ -56,7 +56,18 @@ class Description(ABC):
         return []
 
     def write_finding(self, document: Document, name: str, model: BaseModel, time: float) -> None:  # noqa: B027
-        """Write one of them. ``model`` has the values that are known; ``time`` is t, or else 0."""
+        """Write one of them. ``model`` has the values that are known; ``time`` is t, or else 0.
+
+        Raises SymrelError for what has to be left out.
+        """
+
+    def glossary(self) -> dict[str, str]:
+        """Sentences that define symbols, by a pattern that finds those in the derivations."""
+        return {}
+
+    def too_large(self) -> list[str]:
+        """The names of the measures that get no plot and no derivation, for the model's size."""
+        return []
 
     def is_prompt(self, first_failure: bool) -> bool:
         """Whether the time to the first failure, or else the availability, can be plotted."""

@@ -7,6 +7,7 @@ from itertools import islice
 
 from symrel.algebra.field import Rat
 from symrel.declarations import MaintenanceDeclaration, ThresholdDeclaration
+from symrel.errors import ModelError
 from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
 from symrel.reports import contents
@@ -20,6 +21,7 @@ from symrel.reports.notation import inline, quantity
 from symrel.reports.states import MOST_LISTED, StateSpace
 
 _PIECES = 2  # the first intervals between multiples of tau, on which a curve is written out
+_OTHER_NAMES = "The up states are also called $W$, and $D$ also $F$."
 
 
 class _PolicyDescription(StochasticDescription):
@@ -53,10 +55,16 @@ class _PolicyDescription(StochasticDescription):
         self._inner.write_details(document, shown)
 
     def findings(self) -> list[str]:
-        return [name for name in self._inner.findings() if name != "importance"]
+        return self._inner.findings()
 
     def write_finding(self, document: Document, name: str, model: BaseModel, time: float) -> None:
         self._inner.write_finding(document, name, model, time)
+
+    def glossary(self) -> dict[str, str]:
+        return self._inner.glossary()
+
+    def too_large(self) -> list[str]:
+        return [] if self._space else self._inner.too_large()
 
     def periods_of_tests(self) -> list[Rat]:
         return self._inner.periods_of_tests()
@@ -74,23 +82,37 @@ class ThresholdDescription(_PolicyDescription):
     def summary(self) -> str:
         tau = self._given.tau
         if not isinstance(tau, Rat):
-            length = f", which is {inline(tau)} and drawn afresh for each stay"
+            length = f", which is {inline(tau)} and drawn afresh each time"
         else:
             length = "" if quantity(tau) == r"\tau" else f"~=~{inline(tau)}"
         rule = "is up for its first $\\tau$" if self._given.delayed else "is down from its start"
-        text = (
-            "A stay in $D$ that begins while the system is up does not count as a failure if it "
-            f"lasts no longer than the threshold $\\tau${length}. A longer one {rule}, and the "
-            "system is then down until it enters $U$."
-        )
         if isinstance(self._inner, SystemDescription):
-            text += " Here $U$ and $D$ are the up and the down states of the units' Markov chain."
+            text = (
+                "An outage does not count as a failure if it lasts no longer than the threshold "
+                f"$\\tau${length}. In a longer one the system {rule}."
+            )
+        else:
+            text = (
+                "A stay in $D$ that begins while the system is up does not count as a failure if "
+                f"it lasts no longer than the threshold $\\tau${length}. A longer one {rule}, and "
+                "the system is then down until it enters $U$."
+            )
         return f"{self._inner.summary()} {text}"
 
-    def write_details(self, document: Document, shown: Picture | None) -> None:
-        super().write_details(document, shown)
-        if "C" not in self._space.sets:
-            document.add("The up states are also called $W$, and $D$ also $F$.")
+    def glossary(self) -> dict[str, str]:
+        names = {r"(?<![A-Za-z])[WF](?![a-z(])|_\{[UDWF]?[WF][UD]?\}": _OTHER_NAMES}
+        return super().glossary() | ({} if "C" in self._space.sets else names)
+
+    def write_finding(self, document: Document, name: str, model: BaseModel, time: float) -> None:
+        what = "This ranking is that" if name == "importance" else "These cut sets are those"
+        length = len(document.blocks)
+        try:
+            super().write_finding(document, name, model, time)
+        finally:  # a limit may have ended it halfway
+            if len(document.blocks) > length:
+                document.add(
+                    f"{what} of the system without the threshold, where all outages count."
+                )
 
     def over_time(self, method: str) -> list[Measure]:
         whole, complement = super().over_time(method)
@@ -119,6 +141,11 @@ class MaintenanceDescription(_PolicyDescription):
 
     def periods_of_tests(self) -> list[Rat]:
         return [*super().periods_of_tests(), self._given.period]
+
+    def write_finding(self, document: Document, name: str, model: BaseModel, time: float) -> None:
+        if name == "importance":
+            raise ModelError("that is not defined under maintenance of the whole system")
+        super().write_finding(document, name, model, time)
 
     def _effect(self) -> str:
         if (restore := self._given.restore) is None:

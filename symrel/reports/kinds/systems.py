@@ -108,16 +108,26 @@ class SystemDescription(StochasticDescription):
         super().write_details(document, shown)
         for note in self._structure.notes:
             document.add(note)
-        large = [
-            name
-            for name, first in (("availability", False), ("time to failure", True))
-            if not self._is_timeless and not self.is_prompt(first) and (first or self._is_restored)
-        ]
-        if large:
+        if large := self.too_large():
             document.add(
                 f"The {' and the '.join(large)} would need more Markov chains, or larger ones, "
                 "than suit a plot or a derivation in a report, and can be simulated."
             )
+
+    def too_large(self) -> list[str]:
+        return [
+            name
+            for name, first in (("availability", False), ("time to failure", True))
+            if not self._is_timeless and not self.is_prompt(first) and (first or self._is_restored)
+        ]
+
+    def glossary(self) -> dict[str, str]:
+        return {
+            r"Q|\\alpha": "In the derivations, $Q$ is the generator of the Markov chain of the "
+            r"units concerned, and the row vector $\alpha$ is its distribution at the start.",
+            r"Q_\{[UD]{2}\}|\\(pi|alpha)_U": "The subscripts $U$ and $D$ select the states in "
+            "which these units make the system work, and those in which they do not.",
+        }
 
     def is_prompt(self, first_failure: bool) -> bool:
         return (self._lifetime_chains if first_failure else self._status_chains) is not None
@@ -172,17 +182,14 @@ class SystemDescription(StochasticDescription):
     def write_finding(self, document: Document, name: str, model: BaseModel, time: float) -> None:
         if name == "cut_sets":
             weak_points.write_cut_sets(document, self._system)
-        elif isinstance(model, System) and not model.parameters:
-            self._write_importance(document, model, time)
+        elif (system := system_within(model)) is not None and not system.parameters:
+            self._write_importance(document, system, time)
 
     def _write_importance(self, document: Document, model: System, time: float) -> None:
         chains = self._status_chains
         if chains is None or sum(len(x.units) * n for x, n in chains.items()) > _MOST_FOR_RANKING:
-            document.add(
-                "The units are not ranked by importance, as too many depend on one another."
-            )
-        else:
-            weak_points.write_importance(document, model, self._times_to_rank_at(model, time))
+            raise LimitError("too many of them depend on one another")
+        weak_points.write_importance(document, model, self._times_to_rank_at(model, time))
 
     def _times_to_rank_at(self, model: System, time: float) -> list[float]:
         """The long run, unless some unit stays failed; else t, or about the MTTF."""
