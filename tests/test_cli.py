@@ -184,3 +184,38 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work(tmp_path):
     os.close(screen)
     assert b" s)" in shown
     assert process.returncode == -signal.SIGINT
+
+
+@pytest.mark.parametrize(
+    ("short", "long"),
+    [
+        ("pfd", "mean-unavailability(inf)"),
+        ("PFH", "mean-failure-frequency(inf)"),
+        ("mdt", "down-time.mean"),
+    ],
+)
+def test_the_abbreviations_of_a_report_are_measures(short, long, tmp_path, capsys):
+    (path := tmp_path / "unit.toml").write_text('k = 1\nn = 2\nfailure = "f"\nrepair = "r"')
+    printed = []
+    for measure in short, long:
+        assert main(["derive", str(path), measure]) == 0
+        printed.append(capsys.readouterr().out.replace(measure, ""))
+    assert printed[0] == printed[1] and "r" in printed[0]
+
+
+@pytest.mark.parametrize(
+    ("works", "ending", "message"),
+    [
+        ("'a' | main pump", "", "goes in quotes, as in 'main pump'"),
+        ("a | 'main pump'", "[values]\nb = 10", "(b) is -9"),
+        ("a | 'main pump'", "[values]\ntau = 1\ndelay_failures = 1", "move it above [values]"),
+        ("a | 'main pump'", "[blocks]\ncrews = 1", "crews is below [blocks]"),
+    ],
+)
+def test_mistakes_in_a_system_are_explained(works, ending, message, tmp_path, capsys):
+    (path := tmp_path / "pair.toml").write_text(
+        f'works = "{works}"\ncommon_causes = [{{ members = ["a", "main pump"], beta = "b" }}]\n'
+        f'[components]\na = {{ failure = 1 }}\n"main pump" = {{ failure = 1 }}\n{ending}'
+    )
+    assert main(["eval", str(path), "mttf"]) == 2
+    assert message in capsys.readouterr().err

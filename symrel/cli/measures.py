@@ -34,6 +34,11 @@ _OF_MODELS = """
 """
 _OF_DURATIONS = "mean var std median ppf moment pdf cdf sf hazard laplace"
 _OF_FORMULAS = "laplace inverse_laplace diff leading_term piecewise"
+_AVERAGES = {  # over a long time, unless an argument gives another
+    **dict.fromkeys(["pfd", "pfdavg", "pfd_avg"], "mean_unavailability"),
+    "pfh": "mean_failure_frequency",
+}
+_MEANS = {"mut": "up_time", "mdt": "down_time"}
 _CALL = re.compile(r"([\w-]+)\s*(?:\((.*)\))?", re.DOTALL)
 _WHOLE_NUMBERS = (
     "k",
@@ -61,7 +66,13 @@ class MeasureChain:
                     f"cannot read the measure {text!r:.80}; it is like up-time(1).mean"
                 )
             arguments = split_list(match[2]) if match[2] and match[2].strip() else []
-            calls.append((match[1].lower().replace("-", "_"), arguments))
+            name = match[1].lower().replace("-", "_")
+            if name in _MEANS:
+                calls += [(_MEANS[name], arguments), ("mean", [])]
+                continue
+            if name in _AVERAGES:
+                name, arguments = _AVERAGES[name], arguments or ["inf"]
+            calls.append((name, arguments))
         return MeasureChain(text.strip(), calls)
 
     @property

@@ -59,13 +59,36 @@ def model_from(keys: ModelKeys, spare_values: bool = False) -> BaseModel:
     check_keys(keys, kind.required, [*kind.optional, "title", "values", "kind", "format"])
     if not isinstance(title := keys.get("title", ""), str):
         raise ModelError("title must be text in quotes")
-    layers = list(kind.build(keys))
+    misplaced = _misplaced(keys, [*kind.optional, "title"])
+    try:
+        layers = list(kind.build(keys))
+    except ModelError as error:
+        for key, heading in misplaced.items():
+            if heading != "values" and key not in keys:
+                raise ModelError(f"{error}; {key} is below [{heading}], so move it above") from None
+        raise
+    for key, heading in misplaced.items():
+        if heading == "values" and key not in layers[-1]._names:
+            raise ModelError(
+                f"{key} is no parameter; move it above [values] and any other [heading]"
+            )
     annotate(layers, keys)
     with located("[values]"):
         values = _values(given, layers[-1]._names, spare_values)
     for layer in layers:
         layer._title, layer._values = title, values
     return layers[-1]
+
+
+def _misplaced(keys: ModelKeys, known: Collection[str]) -> dict[str, str]:
+    """The model's keys that stand below a heading, where TOML makes them part of its table."""
+    return {
+        key: heading
+        for heading in ("values", "blocks", "links", "triggers")
+        if isinstance(table := keys.get(heading), dict)
+        for key in known
+        if key in table
+    }
 
 
 def _kind_of(keys: ModelKeys) -> str:
@@ -291,8 +314,6 @@ def _values(given: dict[str, Quantity], parameters: Collection[str], spare: bool
             values[name] = Scope().read(fields.quantities(quantity), name)
             if values[name].names:
                 raise ModelError(f"{name} must be a number, not {quantity!r:.60}")
-        elif name in (*_STOCHASTIC_KEYS, "initial", "changeable", "title"):
-            raise ModelError(f"{name} is no parameter; move it above [values]")
         elif not spare:
             raise ModelError(f"unknown parameter {name!r}{suggestion(name, parameters)}")
     return values

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from graphlib import CycleError
@@ -26,6 +27,8 @@ from symrel.models.validation import whole
 from symrel.theory.systems.structure import Structure, dependencies, structure_of
 
 _MOST_SHOWN = 8  # names in a message
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
+_BARE_WORDS = re.compile(r"(?<![\w-])[\w-]++(?: ++[\w-]++)++")
 
 Key = TypeVar("Key")
 Item = TypeVar("Item")
@@ -53,7 +56,14 @@ def read_condition(given: object, place: str) -> Condition:
     try:
         return parse_condition(given)
     except SymrelError as error:
-        raise type(error)(f"{place}: {error}") from None
+        words = _BARE_WORDS.search(_QUOTED.sub("''", given))
+        is_name = words and str(error).startswith("expected") and ";" not in str(error)
+        hint = (
+            f"; a name with spaces goes in quotes, as in '{words[0]:.60}'"
+            if words and is_name
+            else ""
+        )
+        raise type(error)(f"{place}: {error}{hint}") from None
 
 
 def read_blocks(given: Mapping[str, str | Condition] | None, units: Units) -> dict[str, Condition]:
@@ -147,7 +157,10 @@ def read_common_causes(
         entry = _entry(item, place, ("members", "beta"), optional="name")
         members = _components(entry["members"], units, f"{place}: members", least=2)
         _check_alike(members, units, place)
-        beta = read_share(entry["beta"], scope, f"the beta of {place}")
+        what = f"the beta of {place}"
+        if (beta := Scope().read(entry["beta"], what)).names:
+            what += f" ({beta!r:.60})"
+        beta = read_share(entry["beta"], scope, what)
         for member in members:
             if member in shared:
                 left = 1 - shared[member] - beta
