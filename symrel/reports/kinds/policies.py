@@ -7,7 +7,6 @@ from itertools import islice
 
 from symrel.algebra.field import Rat
 from symrel.declarations import MaintenanceDeclaration, ThresholdDeclaration
-from symrel.errors import ModelError
 from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
 from symrel.reports import contents
@@ -61,7 +60,14 @@ class _PolicyDescription(StochasticDescription):
         self._inner.write_finding(document, name, model, time)
 
     def glossary(self) -> dict[str, str]:
-        return self._inner.glossary()
+        """Under a policy, the derivations take all the units of a system as one chain."""
+        if self._space is None or not isinstance(self._inner, SystemDescription):
+            return self._inner.glossary()
+        return {
+            r"Q|\\alpha": "In the derivations, $Q$ is the generator of the units' Markov chain, "
+            r"and the row vector $\alpha$ is its distribution at the start.",
+            r"_\{?[UD]": "$U$ is the set of its states where the system works, and $D$ the rest.",
+        }
 
     def too_large(self) -> list[str]:
         return [] if self._space else self._inner.too_large()
@@ -142,10 +148,13 @@ class MaintenanceDescription(_PolicyDescription):
     def periods_of_tests(self) -> list[Rat]:
         return [*super().periods_of_tests(), self._given.period]
 
-    def write_finding(self, document: Document, name: str, model: BaseModel, time: float) -> None:
-        if name == "importance":
-            raise ModelError("that is not defined under maintenance of the whole system")
-        super().write_finding(document, name, model, time)
+    def findings(self) -> list[str]:
+        return [name for name in super().findings() if name != "importance"]
+
+    def write_details(self, document: Document, shown: Picture | None) -> None:
+        super().write_details(document, shown)
+        if "importance" in super().findings():
+            document.add("Under maintenance of the whole system, units get no rank of importance.")
 
     def _effect(self) -> str:
         if (restore := self._given.restore) is None:

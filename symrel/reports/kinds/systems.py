@@ -121,14 +121,6 @@ class SystemDescription(StochasticDescription):
             if not self._is_timeless and not self.is_prompt(first) and (first or self._is_restored)
         ]
 
-    def glossary(self) -> dict[str, str]:
-        return {
-            r"Q|\\alpha": "In the derivations, $Q$ is the generator of the Markov chain of the "
-            r"units concerned, and the row vector $\alpha$ is its distribution at the start.",
-            r"Q_\{[UD]{2}\}|\\(pi|alpha)_U": "The subscripts $U$ and $D$ select the states in "
-            "which these units make the system work, and those in which they do not.",
-        }
-
     def is_prompt(self, first_failure: bool) -> bool:
         return (self._lifetime_chains if first_failure else self._status_chains) is not None
 
