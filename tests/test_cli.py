@@ -110,6 +110,12 @@ def test_report_without_tex_writes_a_web_page_and_latex(run, monkeypatch):
     assert r"\begin{document}" in Path("pair.tex").read_text(encoding="utf-8")
 
 
+def test_report_tells_of_characters_that_latex_lacks(run):
+    Path("pump.toml").write_text('title = "泵"\nk = 1\nn = 1\nfailure = 1\nrepair = 2', "utf-8")
+    assert "such as 泵" in run("report pump.toml --measures mttf -o r.tex")[2]
+    assert run("report pump.toml --measures mttf -o r.html")[2] == "wrote r.html\n"
+
+
 def test_report_takes_measures_and_rare_parameters(run):
     assert run("report pair.toml -o r.tex --measures mttf,down-time --rare ''")[0] == 0
     text = Path("r.tex").read_text()

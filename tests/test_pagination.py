@@ -9,7 +9,7 @@ import pytest
 from test_reports import needs_tex
 
 from symrel.printing.text import escaped, name_latex
-from symrel.reports.document import Document, fitted
+from symrel.reports.document import Document
 from symrel.reports.drawings.geometry import Box
 from symrel.reports.typesetting import typeset
 
@@ -66,7 +66,7 @@ def test_long_names_in_any_script_stay_on_the_page():
 
 def test_in_a_table_words_are_not_shrunk_and_fractions_have_room():
     document = Document("Units")
-    name = fitted(escaped("diesel_generator_1"), 0.26, mathematics=False)
+    name = escaped("diesel_generator_1")
     document.table("P{0.2}l", ["a", "b"], [[name, "c"], ["d", r"$\frac{1}{T}$"], ["e", "f"]])
     body = document.latex().partition(r"\midrule")[2]
     assert r"\fit" not in body and r"diesel\_\allowbreak{}gen" in body

@@ -225,7 +225,8 @@ def test_a_quantile_after_many_maintenances():
 
 def test_derivations_say_what_they_show():
     erlang = sr.Erlang(2, "mu")
-    assert erlang.pdf().derivation[-1].sentence.endswith("of the continuous part:")
+    assert erlang.pdf().derivation[-1].sentence.endswith("the density for $t > 0$:")
+    assert sr.Deterministic(2).pdf().derivation[-1].sentence.endswith("of the continuous part:")
     assert erlang.cdf(2).derivation[-1].sentence.endswith("at the given time:")
 
 

@@ -114,6 +114,12 @@ def run_report(arguments: Namespace) -> Outcome:
             f"\nsymrel: the report leaves out {joined_with_and(document.limited)}, as too much "
             "work; the limits on time and on terms are set with --limit"
         )
+    is_latex = not file or file.suffix.lower() in (".tex", ".pdf")
+    if is_latex and (lacking := document.lacking_characters()):
+        remark += (
+            f"\nsymrel: LaTeX shows characters such as {lacking[0]} only by their code points; "
+            "a web page shows them as they are"
+        )
     return Outcome(remark=remark)
 
 

@@ -104,6 +104,13 @@ def _chain_rule(chain: Dependent, symbol: str, states: str) -> tuple[str, str]:
     return f"{opening} Then", rf"{symbol} = \alpha e^{{Q t}} {ONES}_W"
 
 
+def _name_of(name: str, part: Behaviour) -> str:
+    """A group that no block names goes by its units, which its rule then lists."""
+    chain = part.part if isinstance(part, UntilFailure) else part
+    is_made_up = isinstance(chain, Dependent) and name.startswith(f"{next(iter(chain.units))}_")
+    return "a group of units" if is_made_up else name
+
+
 def _parts(behaviour: Behaviour, long_run: bool) -> Iterator[Step]:
     """One step for each kind of part."""
     if not isinstance(behaviour, Independent):
@@ -112,7 +119,7 @@ def _parts(behaviour: Behaviour, long_run: bool) -> Iterator[Step]:
     rules = {part: _rule(part, long_run) for part in dict.fromkeys(behaviour.parts)}
     names: dict[tuple[str, str], list[str]] = {}
     for leaf, part in zip(behaviour.split.leaves, behaviour.parts):
-        names.setdefault(rules[part], []).append(leaf.name)
+        names.setdefault(rules[part], []).append(_name_of(leaf.name, part))
     for (sentence, equation), own in list(names.items())[:_MOST_RULES]:
         yield Step(f"Let $i$ be {'any of ' * (len(own) > 1)}{_listed(own)}. {sentence}", equation)
     if rest := [name for own in list(names.values())[_MOST_RULES:] for name in own]:

@@ -28,7 +28,7 @@ _COLUMN_GAP = 0.04  # of the line
 def name_text(name: str) -> str:
     """A name, or a word of a condition, that wraps within a column of names."""
     words = (shortened(x, _LONGEST_WORD) for x in shortened(name, _LONGEST_NAME).split())
-    return " ".join(fitted(escaped(word), _NAMES_SHARE, mathematics=False) for word in words)
+    return escaped(" ".join(words))
 
 
 def names_text(names: Collection[str]) -> str:

@@ -130,7 +130,7 @@ TIME_TO_FAILURE = [
 ]
 
 _LETTERS = {"availability": "A", "unavailability": "U", "reliability": "R", "unreliability": "F"}
-_MEANS = {"up_time": r"\mathrm{MUT}", "down_time": r"\mathrm{MDT}", "busy_period": r"\mathrm{E}[B]"}
+_MEANS = {"up_time": r"\mathrm{MUT}", "down_time": r"\mathrm{MDT}"}
 
 
 def over_time(method: str) -> Measure:

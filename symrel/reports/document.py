@@ -118,13 +118,8 @@ class Document:
         return self.latex()
 
 
-def fitted(latex: str, share: float, mathematics: bool = True) -> str:
-    """A formula that may take a share of the line: shrunk if it could be too wide for that.
-
-    Text is left as it is, since the writers let a long word break.
-    """
-    if not mathematics:
-        return latex
+def fitted(latex: str, share: float) -> str:
+    """A formula that may take a share of the line: shrunk if it could be too wide for that."""
     is_safe = width(latex) < _SAFE_CELL * share * ROOM
     return f"${latex}$" if is_safe else rf"\fit{{{share:.2f}\textwidth}}{{${latex}$}}"
 

@@ -76,7 +76,7 @@ class StateSpace:
     def mention(self, state: State) -> str:
         """A state in running text. One that no table lists goes by its name."""
         listed = len(self.states) <= MOST_STATES
-        short = self._short(self.index[state]) if listed else _breakable(_name(state))
+        short = self._short(self.index[state]) if listed else _name(state)
         return f"state~{short}" if short.isdigit() else rf"\textit{{{short}}}"
 
     def distribution(self, probabilities: Probabilities, most: int = MOST_LISTED) -> str:
@@ -117,7 +117,7 @@ class StateSpace:
         document.add(text)
         if count <= MOST_LISTED and (self._numbered or count > MOST_LABELLED):
             entries = [
-                f"\\textbf{{{i + 1}}}~{_breakable(x)}" if self._numbered else x
+                f"\\textbf{{{i + 1}}}~{x}" if self._numbered else x
                 for i, x in enumerate(map(_name, self.states))
             ]
             rows = [[f"${x}$", "; ".join(entries[i] for i in xs)] for x, xs in self.sets.items()]
@@ -158,8 +158,10 @@ class StateSpace:
         rows = [
             [self._short(i), self._short(j), fitted(x, 0.5)] for (i, j), x in sorted(edges.items())
         ]
-        # In ems: a character takes about 0.6, the headings 2.2 and 2.5, and the gaps 4.
-        name_width = max(2.2, *(0.6 * len(self._short(i)) for i in range(len(self.states))))
+        # In ems: the headings take 2.2 and 2.5, and the gaps 4.
+        name_width = max(
+            2.2, *(width(rf"\text{{{self._short(i)}}}") for i in range(len(self.states)))
+        )
         group_width = 2 * name_width + max([2.5, *map(width, edges.values())]) + 4
         groups = max(1, min(int(ROOM / group_width), len(rows) // _FEWEST_ROWS))
         height = math.ceil(len(rows) / groups)
@@ -207,8 +209,3 @@ def _fits(cells: Sequence[Sequence[str]]) -> bool:
 def _name(state: State) -> str:
     text = f"({','.join(map(str, state))})" if isinstance(state, tuple) else str(state)
     return escaped(text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "...")
-
-
-def _breakable(name: str) -> str:
-    """A name for running text, where no word may be wider than a column."""
-    return " ".join(fitted(word, 0.5, mathematics=False) for word in name.split(" "))

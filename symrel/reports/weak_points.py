@@ -107,7 +107,7 @@ def write_importance(document: Document, system: System, times: Sequence[float])
             for rank, (name, values) in enumerate(ranked.items(), 1)
         ]
         document.table(
-            "rP{0.26}lll", ["", "unit", "criticality", *_COLUMNS.values()], rows, small=True
+            "rP{0.42}lll", ["", "unit", "criticality", *_COLUMNS.values()], rows, small=True
         )
         if rest := len(system._structure.units) - len(rows):
             document.add(f"The table leaves out {counted(rest, 'less critical unit')}.")
