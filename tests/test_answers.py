@@ -257,7 +257,7 @@ def test_a_value_keeps_the_digits_that_matter(value, text):
 @pytest.mark.skipif(
     not (typesetting.has_tex() and shutil.which("pdftotext")), reason="no pdflatex or pdftotext"
 )
-@pytest.mark.parametrize("name", ["du2017/symbolic", "he2018/coxian"])
+@pytest.mark.parametrize("name", ["du2017/symbolic", "waterworks/plant"])
 def test_the_picture_and_the_results_are_on_the_first_page(name, tmp_path):
     path = sr.report(sr.load(DERIVATIONS / f"{name}.toml"), tmp_path / "report.pdf")
     run = subprocess.run(["pdftotext", "-l", "1", path, "-"], capture_output=True, check=True)

@@ -57,6 +57,7 @@ class Approximation:
     counts: tuple[str, ...] = ()
     has_ways: bool = False
     shares: tuple[str, ...] = ()
+    terms: tuple[Rat, ...] = ()  # of a value that is written as their sum
 
     @property
     def is_cut(self) -> bool:
@@ -119,9 +120,12 @@ class Approximator:
         with suppress(ModelError):  # no series
             formula = formula.subs(counts) if counts else formula
             for series in self._series(formula, names, most_rows > 1, wants_more):
-                rows = most_rows + spare_rows * series.has_ways
-                form = _Form(series.is_reciprocal, series.orders, exact, rows, periods)
+                form = _Form(series.is_reciprocal, series.orders, exact, most_rows, periods)
                 found = self._best_form(series.value, form)
+                is_good = found and found.error is not None and abs(found.error) <= _GOOD
+                if series.has_ways and spare_rows and not is_good:
+                    longer = form._replace(most_rows=most_rows + spare_rows)
+                    found = self._best_form(series.value, longer)
                 if found is None or found.value == formula._value:
                     break
                 found = replace(found, has_ways=series.has_ways, shares=series.shares)
@@ -257,7 +261,8 @@ class Approximator:
         error, whole_error = self._error(value, exact), self._error(whole, exact)
         if error is None and exact is not None:
             return None  # it would stand without its error
-        return Approximation(value, tuple(rows), error, orders, whole, whole_error)
+        shown = () if is_reciprocal else tuple(terms[i] for i in ranked[: len(texts)])
+        return Approximation(value, tuple(rows), error, orders, whole, whole_error, terms=shown)
 
     def _error(self, value: Rat, exact: float | None) -> float | None:
         if exact is None or (number := self._number(value)) is None:
@@ -290,8 +295,8 @@ def _is_better(new: Approximation, old: Approximation, useful: float = _USEFUL) 
     if new.has_ways and not old.has_ways and new.orders == old.orders:
         if new.value == old.value and old.error is not None and abs(old.error) <= _GOOD:
             return False  # it would add only dots
-        # A way to fail is worth showing, unless its term is far beyond the reach of the series.
-        return abs(new.error or 0) <= max(2 * abs(old.error or 0), _FAIR)
+        # A way to fail is worth showing, unless it makes a poor result worse.
+        return abs(new.error or 0) <= max(abs(old.error or 0), _FAIR)
     if new.error is None or old.error is None:
         return not new.is_cut and new.orders > old.orders
     error = max(abs(new.error), abs(new.whole_error or 0))  # a lucky cut does not count

@@ -29,6 +29,7 @@ from symrel.reports.notation import inline, joined_with_and, values_text
 from symrel.reports.rare import Rare
 from symrel.reports.results import Results
 from symrel.reports.steps import DerivationWriter
+from symrel.reports.terms import rows_of
 
 MOST_VALUES = 24  # that the page lists
 
@@ -41,7 +42,7 @@ _SYMBOL_ROOM = 5.5  # ems beside a closed form
 
 # Estimates of heights, in centimetres.
 _PAGE, _TITLE_LINE = 23.8, 0.65  # the first is without a heading and a title of one line
-_LINE, _ROW, _TALL_ROW, _VERY_TALL_ROW = 0.48, 0.5, 0.92, 1.35
+_LINE, _ROW, _TALL_ROW, _VERY_TALL_ROW = 0.48, 0.5, 1.02, 1.4
 _TABLE, _CAPTION = 1.1, 1.3  # beside the rows, and beside the drawing
 _LETTERS, _TITLE_LETTERS = 95, 64  # in a line
 
@@ -117,7 +118,7 @@ class FirstPage:
         spare = self._room() - _TALL_ROW
         if spare < 0 or formula is None or not _is_elementary(formula):
             return
-        spare -= 2 * _LINE * (not self._definitions)
+        spare -= _LINE * (not self._definitions)
         rows = min(
             max(spare / _ROW, 0), _MINOR_DEFINITIONS if answer.measure.is_minor else math.inf
         )
@@ -128,9 +129,13 @@ class FirstPage:
 
     def _in_notation(self, near: Approximation) -> Approximation:
         """A leading term in the names that the closed forms have brought in, if that is shorter."""
-        is_one_line = len(near.rows) == 1 and not near.is_cut
-        text = self._writer.equations.in_defined_names(near.value) if is_one_line else None
-        return replace(near, rows=(text,)) if text and width(text) < width(near.rows[0]) else near
+        texts = list(map(self._writer.equations.in_defined_names, near.terms or [near.value]))
+        if near.is_cut or not all(texts):
+            return near
+        signed = [x if not k or x.startswith("-") else f"+ {x}" for k, x in enumerate(texts) if x]
+        rows = rows_of(signed, False, FORMULA_ROOM)
+        is_shorter = 0 < sum(map(width, rows)) < sum(map(width, near.rows))
+        return replace(near, rows=tuple(rows)) if is_shorter else near
 
     def _wide_forms(self) -> list[str]:
         return [f"{x.measure.symbol} &= {x.closed_form}" for x in self._answers if x.has_wide_form]
@@ -140,7 +145,7 @@ class FirstPage:
         used = sum(map(_text_height, [self._summary, self._introduction(), self._notes()]))
         used += _TABLE + sum(_row_height(" ".join(row)) for row in table_rows(self._answers))
         for rows in filter(None, [self._wide_forms(), self._definitions]):
-            used += 2 * _LINE + sum(map(_row_height, rows))
+            used += _LINE + sum(map(_row_height, rows))
         return self._height - used - (self.picture.height + _CAPTION if self.picture else 0)
 
     def _introduction(self) -> str:
@@ -182,7 +187,9 @@ class FirstPage:
             f"That takes {', and '.join(assumed)}."
         ]
         if shares := {name for x in found for name in x.shares}:
-            sentences.append(f"The terms of higher orders neglect {_names_text(list(shares))}.")
+            own = (x for x in self._answers if x.approximation and x.approximation.shares)
+            where = joined_with_and(f"${x.measure.symbol}$" for x in own)
+            sentences.append(f"In {where}, the higher orders neglect {_names_text(list(shares))}.")
         if cut := [x for x in found if x.is_cut]:
             sentences.append(
                 "Dots stand for further terms, which need not be smaller."
