@@ -1,8 +1,11 @@
+import gc
 import os
 
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core has a worker already
+gc.set_threshold(50_000, 20, 100)  # SymPy's caches make each full collection slow
 
 settings.register_profile(
     "seeded",

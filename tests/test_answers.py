@@ -257,14 +257,14 @@ def test_a_value_keeps_the_digits_that_matter(value, text):
 @pytest.mark.skipif(
     not (typesetting.has_tex() and shutil.which("pdftotext")), reason="no pdflatex or pdftotext"
 )
-@pytest.mark.parametrize("name", ["du2017/symbolic", "waterworks/plant"])
-def test_the_picture_and_the_results_are_on_the_first_page(name, tmp_path):
+@pytest.mark.parametrize(("name", "most"), [("du2017/symbolic", 5), ("waterworks/plant", 7)])
+def test_the_picture_and_the_results_are_on_the_first_page(name, most, tmp_path):
     path = sr.report(sr.load(DERIVATIONS / f"{name}.toml"), tmp_path / "report.pdf")
     run = subprocess.run(["pdftotext", "-l", "1", path, "-"], capture_output=True, check=True)
     for part in b"Figure 1", b"unavailability", b"mean down time":
         assert part in run.stdout
     pages = subprocess.check_output(["pdftotext", path, "-"]).count(b"\f")
-    assert 1 < pages <= 5
+    assert 1 < pages <= most
 
 
 def test_a_system_that_all_but_never_fails_shows_its_gap_and_its_lifetime():

@@ -21,6 +21,8 @@ from systems import unexpanded
 
 import symrel as sr
 from symrel import oo
+from symrel.algebra.field import Rat
+from symrel.algebra.matrices import entries
 from symrel.theory.process import Process
 
 S, T, LEVEL = 0.7, 0.8, 0.4
@@ -29,10 +31,19 @@ PERIODS = {
     **dict.fromkeys(("up_time", "good_time", "working_time", "neglected_time"), True),
     **dict.fromkeys(("down_time", "overhaul_time"), False),
 }
+CLAIMED = {}
 
 
 def claimed(step, formula, t):
     """The value that a step prints, at the point where its equation is worked out."""
+    key = tuple(entries(step._value)), t
+    if key not in CLAIMED:  # many derivations share their first steps
+        CLAIMED[key] = evaluated(step, formula, t)
+    shape = (1, 1) if isinstance(step._value, Rat) else (len(step._value), -1)
+    return CLAIMED[key].reshape(shape)
+
+
+def evaluated(step, formula, t):
     scope = formula._scope.joined()
     scope.read("alpha", "the level of a cut")
     value = sr.Formula(step._value, scope)

@@ -43,11 +43,14 @@ def times(a: Poly, b: Poly) -> Poly:
 
 def composition(poly: Poly, arguments: Sequence[Poly], ring: fmpz_mpoly_ctx) -> Poly:
     """The polynomial of other polynomials. In a trial, the work is counted beforehand."""
-    sums = [(i, len(x)) for i, x in enumerate(arguments) if len(x) > 1]
-    if sums and is_trial():
-        # The power k of a sum of n terms has at most C(n + k - 1, k) terms.
-        sizes = (prod(comb(n + int(p[i]) - 1, n - 1) for i, n in sums) for p in poly.monoms())
-        spend(min(sum(sizes), _MOST_COUNTED) / _TERMS_PER_MICROSECOND)
+    if is_trial() and (sums := [(i, len(x)) for i, x in enumerate(arguments) if len(x) > 1]):
+
+        def size(powers: Sequence[int]) -> int:
+            """The power k of a sum of n terms has at most C(n + k - 1, k) terms."""
+            return prod(comb(n + max(int(powers[i]), 0) - 1, n - 1) for i, n in sums)
+
+        if len(poly) * size(poly.degrees()) > _UNCHECKED_PAIRS:
+            spend(min(sum(map(size, poly.monoms())), _MOST_COUNTED) / _TERMS_PER_MICROSECOND)
     return poly.compose(*arguments, ctx=ring)
 
 
