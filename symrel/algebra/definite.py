@@ -9,7 +9,7 @@ t^2
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from symrel.algebra.calculus import derivative, substitute
 from symrel.algebra.coefficients import coefficient_list, coefficients
@@ -70,3 +70,18 @@ def _antiderivative(polynomial: Rat, rate: Rat) -> Rat:
         terms.append(polynomial / rate)
         polynomial = -derivative(terms[-1], DUMMY)
     return total(terms)
+
+
+def varying_atoms(value: Rat) -> Iterator[Atom]:
+    """The atoms that depend on U, each once, and after those within it."""
+    seen: set[Atom] = set()
+
+    def within(part: Rat) -> Iterator[Atom]:
+        for atom in part.atoms:
+            if DUMMY in atom.names and atom not in seen:
+                seen.add(atom)
+                for i, arg in enumerate(atom.args):
+                    yield from () if DUMMY in atom.bound(i) else within(arg)
+                yield atom
+
+    return within(value)

@@ -21,23 +21,22 @@ from itertools import pairwise
 from symrel.algebra.calculus import (
     NoSeries,
     SingularAtom,
-    at_zero,
     derivative,
     near_zero,
-    replace,
     rewritten,
     substitute,
     taylor,
 )
-from symrel.algebra.coefficients import coefficient_list, coefficients
-from symrel.algebra.definite import DUMMY, DefiniteIntegral, definite
-from symrel.algebra.delays import degree_in_s, delays
-from symrel.algebra.field import ONE, ZERO, Atom, Rat, S, symbol, total
-from symrel.algebra.functions import INFINITY, U, as_cases, cases, exp, floor, gamma, power
+from symrel.algebra.coefficients import coefficient_list
+from symrel.algebra.definite import DUMMY, DefiniteIntegral, varying_atoms
+from symrel.algebra.delays import delays
+from symrel.algebra.exponential_integrals import NoClosedForm, integral_terms
+from symrel.algebra.field import ONE, ZERO, Atom, Rat, symbol, total
+from symrel.algebra.functions import INFINITY, U, as_cases, cases, floor
 from symrel.algebra.inverse import InverseLaplace
 from symrel.algebra.steps.builder import Builder
-from symrel.algebra.steps.result import Result, results, without_steps
-from symrel.budget import expanding, is_expanding, spend, trial
+from symrel.algebra.steps.result import results, without_steps
+from symrel.budget import expanding, is_expanding, trial
 from symrel.errors import LimitError, ModelError
 
 # A closed form is given at once within these bounds. Past them it is no easier to read than the
@@ -45,12 +44,7 @@ from symrel.errors import LimitError, ModelError
 _MOST_PIECES, _MOST_TERMS = 24, 400
 _TRIAL_WORK, _TRIAL_TERMS = 1e5, 2e4
 _PATIENT_WORK, _PATIENT_TERMS = 1e7, 1e5
-_WORK_PER_TERM = 100
 _MOST_PIECES_ON_REQUEST, _MOST_SMOOTH_PIECES = 1000, 100
-
-
-class _NoClosedForm(Exception):
-    pass
 
 
 class PiecewiseIntegral(DefiniteIntegral, SingularAtom):
@@ -143,8 +137,8 @@ def integral(integrand: Rat, low: Rat, high: Rat, *, positive: Collection[Rat] =
             cutter = _Cutter(positive)
             cutter.require_few(integrand, low, high)
             pieces = cutter.pieces(integrand, low, high)
-            return _sum([term for piece in pieces for term in _terms(*piece) if term])
-    except _NoClosedForm:
+            return _sum([term for piece in pieces for term in integral_terms(*piece) if term])
+    except NoClosedForm:
         pass
     except LimitError:
         if is_expanding():
@@ -154,14 +148,14 @@ def integral(integrand: Rat, low: Rat, high: Rat, *, positive: Collection[Rat] =
 
 def just_after(value: Rat, point: Rat, *, positive: Collection[Rat] = ()) -> Rat:
     """The value at U = point, without the cases that ``positive`` rules out there."""
-    with suppress(_NoClosedForm):
+    with suppress(NoClosedForm):
         value, _, _ = next(_Cutter(positive).pieces(value, point, INFINITY))
     return substitute(value, {DUMMY: point})
 
 
 def smooth_pieces(atom: PiecewiseIntegral) -> list[tuple[Rat, Rat, Rat]] | None:
     """The integrand's forms, each with its two limits. None if they are many, or in no order."""
-    with suppress(_NoClosedForm):
+    with suppress(NoClosedForm):
         cutter = _Cutter((), _MOST_SMOOTH_PIECES)
         cutter.require_few(*atom.args)
         return list(cutter.pieces(*atom.args))
@@ -194,21 +188,6 @@ def common_period(*periods: Rat) -> Rat:
         else:
             unrelated.append(period)
     return Rat.of_generator(CommonPeriod("lcm", unrelated)) if unrelated[1:] else unrelated[0]
-
-
-def varying_atoms(value: Rat) -> Iterator[Atom]:
-    """The atoms that depend on U, each once, and after those within it."""
-    seen: set[Atom] = set()
-
-    def within(part: Rat) -> Iterator[Atom]:
-        for atom in part.atoms:
-            if DUMMY in atom.names and atom not in seen:
-                seen.add(atom)
-                for i, arg in enumerate(atom.args):
-                    yield from () if DUMMY in atom.bound(i) else within(arg)
-                yield atom
-
-    return within(value)
 
 
 def switches(value: Rat) -> Iterator[tuple[Atom, Rat]]:
@@ -246,7 +225,7 @@ class _Cutter:
                 own = value.numerator * sign
                 if (own / gap).sign() == 1 or (own - gap.numerator).sign() == 1:
                     return sign
-        raise _NoClosedForm
+        raise NoClosedForm
 
     def _floor(self, value: Rat) -> int:
         if value.is_number:
@@ -258,13 +237,13 @@ class _Cutter:
         while self._sign(value - level - 1) >= 0:
             level += 1
             if level > _MOST_PIECES:
-                raise _NoClosedForm
+                raise NoClosedForm
         return level
 
     def _count(self, more: int = 1) -> None:
         self._left -= more
         if self._left < 0:
-            raise _NoClosedForm
+            raise NoClosedForm
 
     def require_few(self, value: Rat, low: Rat, high: Rat) -> None:
         """Counting the cuts that show at once is far cheaper than making them."""
@@ -273,12 +252,12 @@ class _Cutter:
             is_nested = any(DUMMY in inner.names for inner in switch.atoms)
             if not (is_nested or isinstance(atom, InverseLaplace)):
                 level, slope = coefficient_list(switch, DUMMY)
-                with suppress(_NoClosedForm):
+                with suppress(NoClosedForm):
                     cuts.update(
                         _Cutter(self._positive, self._left)._cuts(level, slope, low, high, atom)
                     )
             if len(cuts) > self._left:
-                raise _NoClosedForm
+                raise NoClosedForm
 
     def pieces(self, value: Rat, low: Rat, high: Rat) -> Iterator[tuple[Rat, Rat, Rat]]:
         """Triples: the form that the value has between two limits, and those limits."""
@@ -288,7 +267,7 @@ class _Cutter:
             return
         atom, switch = first
         if any(DUMMY in inner.names for inner in switch.atoms):
-            raise _NoClosedForm
+            raise NoClosedForm
         level, slope = coefficient_list(switch, DUMMY)
         cuts = self._cuts(level, slope, low, high, atom)
         self._count(len(cuts))
@@ -306,10 +285,10 @@ class _Cutter:
             )
             return [cut] * is_within
         if high == INFINITY or self._sign(slope) < 0:
-            raise _NoClosedForm
+            raise NoClosedForm
         first, last = self._floor(level + slope * low), -self._floor(-level - slope * high)
         if last - first > self._left + 1:
-            raise _NoClosedForm
+            raise NoClosedForm
         return [(n - level) / slope for n in range(first + 1, last)]
 
     def _resolved(self, atom: Atom, switch: Rat, inside: Rat) -> Rat:
@@ -322,104 +301,6 @@ class _Cutter:
         return cases(*args)
 
 
-def _terms(integrand: Rat, low: Rat, high: Rat) -> list[Rat]:
-    """The integral of a smooth piece, if its terms are powers of U times exponentials."""
-    if not all(map(_may_be_exponential, varying_atoms(integrand))):
-        raise _NoClosedForm
-    if high == INFINITY and low:
-        return _terms(substitute(integrand, {DUMMY: U + low}), ZERO, high)
-    integrand = without_steps(_in_exponentials(integrand, high))
-    integrand = replace(
-        integrand, {x: x.explicit() for x in integrand.atoms if not isinstance(x, InverseLaplace)}
-    )
-    varying = [atom for atom in integrand.atoms if DUMMY in atom.names]
-    if DUMMY in integrand.denominator.names:
-        raise _NoClosedForm
-    spend(_WORK_PER_TERM * integrand.size)
-    if high == INFINITY and any(isinstance(atom, InverseLaplace) for atom in varying):
-        return list(_by_transforms(integrand, varying))
-    if any(atom.label != "exp" for atom in varying):
-        raise _NoClosedForm
-    if high == INFINITY:
-        return list(_to_infinity(integrand, varying))
-    if any(DUMMY in derivative(atom.args[0], DUMMY).names for atom in varying):
-        raise _NoClosedForm
-    return [definite(integrand, low, high)]
-
-
-def _may_be_exponential(atom: Atom) -> bool:
-    return atom.label in ("exp", "pow") or isinstance(atom, InverseLaplace | Result)
-
-
-def _in_exponentials(integrand: Rat, high: Rat) -> Rat:
-    """With the inverse transforms written out, before any product of them is multiplied out.
-
-    Over all time, those of one part may stay as they are: its survival function and its cdf.
-    """
-    forms, kept = dict[Atom, Rat](), 0
-    for atom in varying_atoms(integrand):
-        if isinstance(atom, InverseLaplace):
-            forms[atom] = atom.explicit()
-            if any(DUMMY in x.names and x.label != "exp" for x in forms[atom].atoms):
-                del forms[atom]
-                if high != INFINITY or (kept := kept + 1) > 2:
-                    raise _NoClosedForm
-    return rewritten(integrand, forms.get) if forms else integrand
-
-
-def _by_transforms(integrand: Rat, varying: Sequence[Atom]) -> Iterator[Rat]:
-    """The integral of u^k exp(c - a u) f(u) from 0 on is exp(c) (-d/ds)^k F(s) at s = a."""
-    for counts, polynomial in coefficients(integrand, varying).items():
-        found = [(atom, count) for atom, count in zip(varying, counts) if count]
-        exponent = total(atom.args[0] * count for atom, count in found if atom.label == "exp")
-        others = [(atom, count) for atom, count in found if atom.label != "exp"]
-        transform, rate = 1 / S, -derivative(exponent, DUMMY)
-        if others:
-            (atom, count), *more = others
-            if more or count > 1 or not isinstance(atom, InverseLaplace) or atom.args[1] != U:
-                raise _NoClosedForm
-            transform = atom.args[0]
-            if degree_in_s(transform) >= 0:  # it may hold an impulse, which the atom drops
-                raise _NoClosedForm
-        if not rate or DUMMY in rate.names:
-            raise _NoClosedForm
-        for k, weight in enumerate(coefficient_list(polynomial, DUMMY)):
-            transform = -derivative(transform, "s") if k else transform
-            yield weight * exp(at_zero(exponent, DUMMY)) * substitute(transform, {"s": rate})
-
-
-def _to_infinity(integrand: Rat, exponentials: Sequence[Atom]) -> Iterator[Rat]:
-    """The integral of u^k exp(c - a (b u)^p) from 0 on is exp(c) Gamma(q)/(p a^q b^(k + 1)).
-
-    Here q = (k + 1)/p. That covers exponential lifetimes, and Weibull ones of one shape and scale.
-    """
-    by_exponent: dict[Rat, list[Rat]] = {}
-    for counts, polynomial in coefficients(integrand, exponentials).items():
-        exponent = total(atom.args[0] * count for atom, count in zip(exponentials, counts))
-        by_exponent.setdefault(exponent, []).append(polynomial)
-    for exponent, polynomials in by_exponent.items():
-        for k, weight in enumerate(coefficient_list(total(polynomials), DUMMY)):
-            c, a, b, p = _as_power(exponent)
-            q = (k + 1) / p
-            yield weight * exp(c) * gamma(q) / (p * power(a, q) * b ** (k + 1))
-
-
-def _as_power(exponent: Rat) -> tuple[Rat, Rat, Rat, Rat]:
-    """c, a, b and p, where the exponent is c - a (b U)^p."""
-    varying = [gen for gen in exponent.support if DUMMY in gen.names]
-    if len(varying) != 1 or DUMMY in exponent.denominator.names:
-        raise _NoClosedForm
-    terms, [gen] = coefficients(exponent, varying), varying
-    level = terms.pop((0,), ZERO)
-    if isinstance(gen, Atom) and gen.label != "pow":
-        raise _NoClosedForm
-    base, shape = gen.args if isinstance(gen, Atom) else (U, ONE)
-    if len(terms) != 1 or DUMMY in (base / U).names | shape.names:
-        raise _NoClosedForm
-    [((count,), weight)] = terms.items()
-    return level, -weight, base / U, shape * count
-
-
 def _sum(terms: Sequence[Rat]) -> Rat:
     """One ratio if that is short. Otherwise the terms stay apart, as steps."""
     most_terms = math.prod(len(x.num) for x in {term.denominator for term in terms})
@@ -427,7 +308,7 @@ def _sum(terms: Sequence[Rat]) -> Rat:
     if (most_terms <= _MOST_TERMS or has_few_names) and (value := total(terms)).size <= _MOST_TERMS:
         return value
     if sum(term.size for term in terms) > _MOST_TERMS and not is_expanding():
-        raise _NoClosedForm
+        raise NoClosedForm
     build = Builder()
     value = results(build, [build.total([build.input(term) for term in terms])])[0]
     return without_steps(value) if is_expanding() else value

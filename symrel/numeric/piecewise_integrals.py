@@ -17,15 +17,10 @@ import numpy as np
 from flint import arb, fmpq
 
 from symrel.algebra.calculus import at_zero, derivative
-from symrel.algebra.definite import DUMMY, DefiniteIntegral
+from symrel.algebra.definite import DUMMY, DefiniteIntegral, varying_atoms
 from symrel.algebra.field import Rat
 from symrel.algebra.functions import INFINITY
-from symrel.algebra.piecewise_integrals import (
-    CommonPeriod,
-    PiecewiseIntegral,
-    switches,
-    varying_atoms,
-)
+from symrel.algebra.piecewise_integrals import CommonPeriod, PiecewiseIntegral, switches
 from symrel.algebra.sums import INDEX
 from symrel.budget import Deadline, one_deadline
 from symrel.errors import LimitError, PrecisionError

@@ -11,9 +11,9 @@ from collections.abc import Iterator, Mapping
 
 from flint import acb, arb, fmpq
 
-from symrel.algebra.definite import DUMMY
+from symrel.algebra.definite import DUMMY, varying_atoms
 from symrel.algebra.field import Rat
-from symrel.algebra.piecewise_integrals import PiecewiseIntegral, smooth_pieces, varying_atoms
+from symrel.algebra.piecewise_integrals import PiecewiseIntegral, smooth_pieces
 from symrel.algebra.steps.result import Result
 from symrel.numeric.arithmetic.balls import Number, ball
 from symrel.numeric.arithmetic.precision import working_precision
