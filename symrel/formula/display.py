@@ -40,7 +40,7 @@ class Display(Evaluable):
     """The members of a Formula that show it."""
 
     _programs: list[Program]  # see `Expandable`
-    _transform: Callable[[], Rat] | None  # see `Substitutable`
+    _transform: Callable[[], Rat] | None  # see `Derived`
 
     @property
     def _size(self) -> int:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
@@ -14,15 +12,11 @@ from sympy import Expr, Symbol
 
 from symrel.algebra import matrices
 from symrel.algebra.calculus import substitute
-from symrel.algebra.coefficients import degree
 from symrel.algebra.field import Rat, all_atoms
-from symrel.algebra.functions import INFINITY
 from symrel.algebra.inverse import InverseLaplace
 from symrel.algebra.matrices import Matrix
 from symrel.algebra.matrix_powers import MatrixPower
-from symrel.algebra.residues import LAPLACE, is_rational
 from symrel.algebra.steps.result import programs_in
-from symrel.algebra.unexpanded.entry import definitions_in
 from symrel.errors import SymrelError
 from symrel.numeric import Evaluator
 from symrel.printing.latex import Name, latex
@@ -31,13 +25,22 @@ from symrel.printing.named_steps import MOST_DEFINING_TERMS, NamedSteps
 from symrel.printing.notation.glossary import Glossary
 from symrel.printing.notation.vocabulary import MOST_TERMS, Abbreviation, Kind, Vocabulary
 from symrel.printing.notation.writer import NamingWriter
+from symrel.printing.readability import (
+    MOST_PLAIN_TERMS,
+    expanded_size_in_words,
+    has_long_numbers,
+    is_inverted_numerically,
+    is_unexpanded,
+    is_worth_remembering,
+    leading_nines,
+    variables,
+    wants_decimals,
+)
 from symrel.printing.shortening import shortened, term_count
 from symrel.printing.steps import size_in_words
-from symrel.printing.text import name_latex
 from symrel.printing.widths import width
 
 _DIGITS = 6
-_MOST_TERMS = 300  # of a value that has no names to be written in
 _MOST_ROWS = 11
 _MUCH_SHORTER = 0.85  # times the length, for a sum over roots to take the place of its terms
 _FEW_ROWS = 2  # that are not worth shortening
@@ -47,13 +50,8 @@ _MOST_NAMED_ROWS = 16  # of steps, with the definitions of their names
 _FEW_DEFINING_TERMS = 8  # of a unit's probability, where longer ones would fill the page
 _MOST_CELLS = 12  # along a side of a matrix
 _MOST_ROWS_AT_POINT = 5
-_MOST_NAMES_LISTED = 6
 _OVERHANG = 1.1  # times the room, which a row may take, as its width is only estimated
 _NOTE_SPACE = 8  # ems that a note needs beside its own width
-_PLAIN_DENOMINATOR = 10  # a fraction with a larger one is given in decimals too
-_NEAR_ONE, _MOST_NINES = 1e-3, 20  # a constant so near to 1 gets more digits, up to so many
-_GAP_BITS = 10  # of its distance from 1, of which only the magnitude matters
-_LONG_NUMBER = re.compile(r"\d{19}")
 
 
 class Equations:
@@ -90,7 +88,7 @@ class Equations:
 
     def remember(self, left: str, value: Rat | Matrix | None) -> None:
         """Let later results be written in this one, by the left side of its equation."""
-        if isinstance(value := _scalar(value), Rat) and _is_worth_remembering(value):
+        if isinstance(value := _scalar(value), Rat) and is_worth_remembering(value):
             self.vocabulary.abbreviations.append(Abbreviation(Kind.RESULT, left, shortened(value)))
 
     def forget_results(self) -> None:
@@ -101,32 +99,36 @@ class Equations:
         """The statement and its value: exact if readable, else in decimals or by its size."""
         if (value := _scalar(value)) is None:
             return Layout(self.room).rows(statement)
-        left, names = statement.split(" = ")[0] or "{}", _names(value)
+        left, names = statement.split(" = ")[0] or "{}", variables(value)
         for named in self._named_steps(value):
             write, expr = named.in_document()
             layout = Layout(self.room, glossary=write.glossary)
             if len(rows := layout.rows(statement, expr, "=", write.fresh)) <= _MOST_NAMED_ROWS:
                 self.glossary = write.glossary
-                return self._joined(left, rows, self._number(statement, value))
-        if _is_unexpanded(value):
+                return self._joined(left, rows, self._number(left, value))
+        if is_unexpanded(value):
             size, rows = size_in_words(value), Layout(self.room).rows(statement)
             rows = rows if size in self._sizes else self._with_note(rows, rf"\text{{{size}}}")
             self._sizes.add(size)
-            return self._joined(left, rows, self._number(statement, value))
+            return self._joined(left, rows, self._number(left, value))
         if is_inverted_numerically(value):
             return self._statement_with_note(
                 statement, r"\text{no explicit form; inverted numerically}"
             )
-        if isinstance(value, Rat) and shortened(value) in self.vocabulary.sums:
+        if (
+            self.vocabulary.sums
+            and isinstance(value, Rat)
+            and shortened(value) in self.vocabulary.sums
+        ):
             return self._sum(statement, value)
         if exact := self._readable(statement, value, None):
-            if names <= {"t"} and isinstance(value, Rat) and _wants_decimals(value, exact):
+            if names <= {"t"} and isinstance(value, Rat) and wants_decimals(value, exact):
                 return self._joined(left, exact, self._readable(left, value, _DIGITS))
             return exact
-        numeric = names <= {"t", "s"} or _has_long_numbers(value)
+        numeric = names <= {"t", "s"} or has_long_numbers(value)
         if numeric and (decimal := self._readable(statement, value, _DIGITS)):
             return decimal
-        return self._statement_with_note(statement, _size_in_words(value)) + self._at_point(
+        return self._statement_with_note(statement, expanded_size_in_words(value)) + self._at_point(
             left, value
         )
 
@@ -151,7 +153,7 @@ class Equations:
         """
         if not isinstance(value, Rat) or is_inverted_numerically(value):
             return None
-        if _is_unexpanded(value):
+        if is_unexpanded(value):
             first = islice(self._named_steps(value), 1)
             forms = [
                 x.in_document() for x in first if not any(y.is_only_long for y in x.definitions)
@@ -204,7 +206,7 @@ class Equations:
         ordered = sorted(names, key=lambda x: (ranks.get(x.name, Kind.PART), x.name))
         return Layout(self.room, glossary=glossary).definitions({x: names[x] for x in ordered})
 
-    def _number(self, statement: str, value: Rat | Matrix) -> list[str]:
+    def _number(self, left: str, value: Rat | Matrix) -> list[str]:
         """The decimals of an unexpanded value, if the point fixes it."""
         if not isinstance(value, Rat) or value.names - self.point.keys():
             return []
@@ -212,17 +214,17 @@ class Equations:
             number = Evaluator(substitute(value, self.point)).floats({}, 1)[0]
         except (SymrelError, ZeroDivisionError):
             return []
-        [row] = self._readable(statement.split(" = ")[0] or "{}", Rat.of(Fraction(number)), _DIGITS)
+        [row] = self._readable(left, Rat.of(Fraction(number)), _DIGITS)
         where = r" \quad (\text{at the given values})" * bool(value.names)
         return [f"&{row.partition('&')[2]}{where}"]
 
     def _may_be_readable(self, value: Rat | Matrix, digits: int | None) -> bool:
         sides = [1] if isinstance(value, Rat) else [len(value), *map(len, value)]
         terms = sum(term_count(entry) for entry in matrices.entries(value) if entry)
-        most = MOST_TERMS if self.vocabulary.abbreviations and not digits else _MOST_TERMS
-        if max(sides) > _MOST_CELLS or (terms > most and (_names(value) or not digits)):
+        most = MOST_TERMS if self.vocabulary.abbreviations and not digits else MOST_PLAIN_TERMS
+        if max(sides) > _MOST_CELLS or (terms > most and (variables(value) or not digits)):
             return False
-        return bool(digits) or not _has_long_numbers(value)
+        return bool(digits) or not has_long_numbers(value)
 
     def _expressions(
         self, value: Rat | Matrix, digits: int | None
@@ -232,7 +234,7 @@ class Equations:
         has_poles = not digits and InverseLaplace in kinds and MatrixPower not in kinds
         for by_residues in (False, True)[: 1 + has_poles]:
             with suppress(SymrelError):  # a constant that cannot be evaluated
-                write = self._writer(value, digits and digits + _leading_nines(value), by_residues)
+                write = self._writer(value, digits and digits + leading_nines(value), by_residues)
                 yield write, write.whole(value)
 
     def _named_steps(self, value: Rat | Matrix) -> Iterator[NamedSteps]:
@@ -247,7 +249,7 @@ class Equations:
         self, value: Rat | Matrix, digits: int | None = None, by_residues: bool = False
     ) -> NamingWriter:
         """One that works on a copy of the glossary, as its form may not be taken."""
-        taken, glossary = {*self.parameters, *_names(value)}, self.glossary.copy()
+        taken, glossary = {*self.parameters, *variables(value)}, self.glossary.copy()
         return NamingWriter(self.symbols, digits, glossary, self.vocabulary, taken, by_residues)
 
     def _readable(self, statement: str, value: Rat | Matrix, digits: int | None) -> list[str]:
@@ -269,7 +271,7 @@ class Equations:
 
     def _at_point(self, left: str, value: Rat | Matrix) -> list[str]:
         """A few rows with the decimals at the given values; none if there are no such values."""
-        if not _names(value) & self.point.keys() or _names(value) - self.point.keys() - {"t"}:
+        if not variables(value) & self.point.keys() or variables(value) - self.point.keys() - {"t"}:
             return []
         try:
             at = partial(substitute, values=self.point)
@@ -314,63 +316,3 @@ def _scalar(value: Rat | Matrix | None) -> Rat | Matrix | None:
 
 def _length(rows: list[str]) -> float:
     return sum(width(unaligned(row)) for row in rows)
-
-
-def _is_unexpanded(value: Rat | Matrix) -> bool:
-    entries = matrices.entries(value)
-    return bool(programs_in(entries) or definitions_in(entries))
-
-
-def _is_worth_remembering(value: Rat) -> bool:
-    has_parameters = bool(value.names - {"s", "t"})
-    return has_parameters and not _is_unexpanded(value) and term_count(value) <= MOST_TERMS
-
-
-def _names(value: Rat | Matrix) -> frozenset[str]:
-    return frozenset().union(*(entry.names for entry in matrices.entries(value)))
-
-
-def _has_long_numbers(value: Rat | Matrix) -> bool:
-    small = (entry for entry in matrices.entries(value) if term_count(entry) <= _MOST_TERMS)
-    return any(_LONG_NUMBER.search(repr(entry)) for entry in small)
-
-
-def _leading_nines(value: Rat | Matrix) -> int:
-    """How many nines a constant just below 1 begins with. They are not counted as digits."""
-    if not isinstance(value, Rat) or value.names or value.sign() == 0 or value == INFINITY:
-        return 0
-    gap = float(Evaluator(1 - value).ball({}, _GAP_BITS))
-    return min(int(-math.log10(gap)), _MOST_NINES) if 0 < gap < _NEAR_ONE else 0
-
-
-def is_inverted_numerically(value: Rat | Matrix) -> bool:
-    """Whether it holds an inverse transform that has no explicit form."""
-    return any(
-        isinstance(atom, InverseLaplace) and not is_rational(atom.args[0]) and atom.pieces() is None
-        for entry in matrices.entries(value)
-        for atom in all_atoms(entry)
-    )
-
-
-def _wants_decimals(value: Rat, exact: list[str]) -> bool:
-    """Whether decimals would tell a reader more than the exact form does."""
-    if "t" in value.names:
-        return bool(re.search(r"\\sqrt|\\sum|\\mathcal", "".join(exact)))
-    return value.number.q > _PLAIN_DENOMINATOR if value.is_number else value.atoms[0].label != "oo"
-
-
-def _size_in_words(value: Rat | Matrix) -> str:
-    """What stands for a value that is too large to show."""
-    if not isinstance(value, Rat):
-        return rf"\text{{{len(value)} by {len(value[0])}, and too large to show}}"
-    atom = value.generator
-    if isinstance(atom, InverseLaplace) and is_rational(atom.args[0]):
-        return rf"\text{{a sum of {degree(atom.args[0].denominator, LAPLACE)} exponential terms}}"
-    names = sorted(value.names)
-    if len(names) > _MOST_NAMES_LISTED:
-        within = rf"\text{{ in {len(names)} variables}}"
-    else:
-        within = r"\text{ in } " * bool(names) + ", ".join(map(name_latex, names))
-    if value.atoms or len(value.den) == 1:
-        return rf"\text{{a formula of {term_count(value):,} terms}}{within}"
-    return rf"\text{{a ratio of {len(value.num):,} and {len(value.den):,} terms}}{within}"

@@ -29,7 +29,7 @@ from symrel.reports.notation import inline, joined_with_and, values_text
 from symrel.reports.rare import Rare
 from symrel.reports.results import Results
 from symrel.reports.steps import DerivationWriter
-from symrel.reports.terms import rows_of
+from symrel.reports.terms import rows_of, with_sign
 
 MOST_VALUES = 24  # that the page lists
 
@@ -132,7 +132,7 @@ class FirstPage:
         texts = list(map(self._writer.equations.in_defined_names, near.terms or [near.value]))
         if near.is_cut or not all(texts):
             return near
-        signed = [x if not k or x.startswith("-") else f"+ {x}" for k, x in enumerate(texts) if x]
+        signed = [with_sign(x, k == 0) for k, x in enumerate(texts) if x]
         rows = rows_of(signed, False, FORMULA_ROOM)
         is_shorter = 0 < sum(map(width, rows)) < sum(map(width, near.rows))
         return replace(near, rows=tuple(rows)) if is_shorter else near

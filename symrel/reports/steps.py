@@ -12,8 +12,9 @@ from symrel.algebra.field import Rat
 from symrel.formula.derivation import Step, Value
 from symrel.formula.formula import Formula
 from symrel.models.base import BaseModel
-from symrel.printing.equations import Equations, is_inverted_numerically
+from symrel.printing.equations import Equations
 from symrel.printing.layout import unaligned
+from symrel.printing.readability import is_inverted_numerically
 from symrel.printing.widths import width
 from symrel.reports.closed_forms import ClosedForms, Derived
 from symrel.reports.contents import Measure, Section
@@ -21,11 +22,8 @@ from symrel.reports.document import ROOM, Document
 from symrel.reports.kinds import Description
 from symrel.reports.symbols import vocabulary_of
 
-_FIXED_SYMBOLS = {
-    *"UCDWF",
-    r"\tau",
-    "t > 0",
-}  # the sets of states, and others that keep their sense
+# The sets of states, and others that keep their sense.
+_FIXED_SYMBOLS = {*"UCDWF", r"\tau", "t > 0"}
 _IN_TEXT = 22.0  # ems up to which a step on the way to a result stands within its sentence
 
 _Key: TypeAlias = tuple[str, str, Hashable]  # the sentence, the statement and the value of a step

@@ -20,7 +20,11 @@ _OVERHANG = 1.6  # times the room, which a single term may take in smaller type
 def term_text(term: Rat, small: Collection[str], is_first: bool = True) -> str:
     """A term with its sign. Long numbers, which come from numbers in the model, are rounded."""
     expr = _with_decimals(term) if _has_long_numbers(term) else to_sympy(term)
-    text = Printer(small).text(expr)
+    return with_sign(Printer(small).text(expr), is_first)
+
+
+def with_sign(text: str, is_first: bool) -> str:
+    """A term as it stands in a sum."""
     return text if is_first or text.startswith("-") else f"+ {text}"
 
 
